@@ -1,0 +1,39 @@
+cmake_minimum_required(VERSION 3.22)
+project(conestream VERSION 0.1.0 DESCRIPTION "Streaming cone-beam CT reconstruction" LANGUAGES C CXX)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+option(BUILD_TESTING "Build the tests" ON)
+option(CONESTREAM_WERROR "Treat compiler warnings as errors" OFF)
+set(CONESTREAM_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+
+include(GNUInstallDirs)
+include(cmake/Modules.cmake)
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(fmt REQUIRED)
+find_package(glm REQUIRED)
+
+if(BUILD_TESTING)
+  enable_testing()
+  find_package(Catch2 REQUIRED)
+  include(Catch)
+  add_subdirectory(tests)
+endif()
+
+# Lowest layer first: a module includes only those before it.
+foreach(module base geometry gl io simulate filter backproject pipeline iterative live viewer cli python)
+  if(EXISTS "${PROJECT_SOURCE_DIR}/src/${module}/CMakeLists.txt")
+    add_subdirectory(src/${module})
+  endif()
+endforeach()

@@ -1,0 +1,44 @@
+add_library(conestream_options INTERFACE)
+target_include_directories(conestream_options INTERFACE "${PROJECT_SOURCE_DIR}/src" "${PROJECT_SOURCE_DIR}/include")
+target_compile_options(conestream_options INTERFACE
+  -Wall -Wextra -Wshadow -Wno-missing-field-initializers -fno-math-errno
+  $<$<BOOL:${CONESTREAM_WERROR}>:-Werror>)
+if(CONESTREAM_SANITIZE)
+  target_compile_options(conestream_options INTERFACE
+    -fsanitize=${CONESTREAM_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  target_link_options(conestream_options INTERFACE -fsanitize=${CONESTREAM_SANITIZE})
+endif()
+
+# conestream_module(NAME [LINKS libraries...] [TEST_LINKS libraries...])
+# Builds the calling folder as conestream_NAME, and tests/NAME as NAME_tests.
+function(conestream_module name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "LINKS;TEST_LINKS")
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+  add_library(conestream_${name} STATIC ${sources})
+  target_link_libraries(conestream_${name} PUBLIC conestream_options ${arg_LINKS})
+
+  file(GLOB_RECURSE tests CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/tests/${name}/*.cpp")
+  if(BUILD_TESTING AND tests)
+    add_executable(${name}_tests ${tests})
+    target_link_libraries(${name}_tests PRIVATE conestream_${name} conestream_test_support ${arg_TEST_LINKS})
+    catch_discover_tests(${name}_tests TEST_SPEC "~[gl]~[.]" TEST_PREFIX "${name}: "
+      PROPERTIES SKIP_RETURN_CODE 77)
+    catch_discover_tests(${name}_tests TEST_SPEC "[gl]~[.]" TEST_PREFIX "${name}: "
+      PROPERTIES SKIP_RETURN_CODE 77 LABELS gl)
+  endif()
+endfunction()
+
+# Compiles shaders/ and the phantoms into TARGET, so that the installed program needs no other file.
+function(conestream_embed target)
+  file(GLOB files CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
+    "${PROJECT_SOURCE_DIR}/shaders/*" "${PROJECT_SOURCE_DIR}/assets/phantoms/*")
+  set(entries "")
+  foreach(file IN LISTS files)
+    file(READ "${PROJECT_SOURCE_DIR}/${file}" text)
+    string(APPEND entries "{\"${file}\", R\"embedded(${text})embedded\"},\n")
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/${file}")
+  endforeach()
+  file(CONFIGURE OUTPUT embedded_files.inc CONTENT "@entries@" @ONLY)
+  target_include_directories(${target} PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")
+endfunction()

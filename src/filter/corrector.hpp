@@ -1,0 +1,81 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "base/image.hpp"
+#include "geometry/pose.hpp"
+
+namespace conestream {
+
+/// How a stored image is turned to match its geometry: transposed first, then flipped.
+struct Orientation {
+  bool transpose = false;
+  bool flip_columns = false;
+  bool flip_rows = false;
+
+  ImageSize size_of(ImageSize stored) const {
+    return transpose ? ImageSize{stored.rows, stored.columns} : stored;
+  }
+};
+
+struct Crop {
+  Range columns;
+  Range rows;
+};
+
+struct Corrections {
+  /// Whether frames are counts, which need a logarithm, or line integrals already.
+  bool counts = false;
+  Image flat;  ///< Averaged, as stored; may be empty.
+  Image dark;
+  std::optional<double> i0_counts;  ///< Air's counts, dark included, where there is no flat.
+  bool i0_for_each_frame = false;   ///< Estimate air's level in each frame, after any flat.
+  /// Replace pixels whose line integral differs from their neighbours' median by more than this.
+  std::optional<double> despeckle_threshold;
+  /// Subtracted from the line integrals, as stored; from estimate_ring_pattern(). May be empty.
+  Image ring_pattern;
+  /// p becomes c₀ + c₁p + c₂p² + …; empty for none.
+  std::vector<double> beam_hardening;
+  Orientation orientation;
+  std::optional<Crop> crop;  ///< In oriented pixels, before binning.
+  int bin = 1;
+  /// Transpose last, pose included, for a geometry whose rotation axis runs along the detector's rows.
+  bool upright_by_transposing = false;
+};
+
+/// Turns stored frames into line integrals. Geometry describes the oriented, uncropped, unbinned image.
+class Corrector {
+ public:
+  /// Throws InputError, naming the option, if the corrections do not fit the frames.
+  Corrector(Corrections corrections, ImageSize stored);
+
+  ImageSize output_size() const;
+  Pose output_pose(const Pose& pose) const;
+  /// The stored rows that these output rows depend on.
+  Range stored_rows(Range output_rows) const;
+
+  /// `stored` holds just stored_rows(output_rows), and may be used as scratch. Any split into rows gives the
+  /// same values. Safe from several threads.
+  void apply(Image& stored, Range output_rows, Image& line_integrals) const;
+
+  /// Pixels so far that had no finite logarithm: zero, below dark, flat equal to dark, NaN or infinite.
+  std::uint64_t invalid_pixels() const { return invalid_pixels_; }
+
+ private:
+  Corrections corrections_;
+  ImageSize stored_;
+  mutable std::atomic<std::uint64_t> invalid_pixels_ = 0;
+};
+
+/// Fills `image` with one whole view, resizing it.
+using ViewReader = std::function<void(int view, Image& image)>;
+
+/// The detector's fixed pattern, which reconstructs as rings, up to `width_pixels` wide. Reads stored frames.
+Image estimate_ring_pattern(const Corrections& corrections, ImageSize stored, int views,
+                            const ViewReader& read, int width_pixels);
+
+}  // namespace conestream

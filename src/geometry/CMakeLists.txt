@@ -1,0 +1,1 @@
+conestream_module(geometry LINKS conestream_base glm::glm)

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <filesystem>
+#include <glm/mat3x3.hpp>
+#include <glm/vec3.hpp>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/image.hpp"
+#include "base/log.hpp"
+
+namespace conestream {
+
+enum class PixelType { uint8, int8, uint16, int16, uint32, int32, uint64, int64, float32, float64 };
+
+std::string_view pixel_type_name(PixelType type);
+std::optional<PixelType> pixel_type_named(std::string_view name);
+std::size_t pixel_bytes(PixelType type);
+/// Converts `count` packed pixels, which need not be aligned.
+void convert_pixels(const void* stored, PixelType type, bool big_endian, std::size_t count, float* pixels);
+
+struct StackInfo {
+  std::string format;
+  ImageSize size;
+  int frames = 0;
+  PixelType type = PixelType::float32;
+  /// Whether the values that read() gives are whole numbers as stored, with no recorded scale applied.
+  bool counts = false;
+  /// Absent where the file does not say. In millimetres and, where a format names its axes, LPS.
+  std::optional<glm::dvec3> spacing_mm;
+  std::optional<glm::dvec3> origin_mm;
+  glm::dmat3 world_from_index_axes{1};
+};
+
+/// Equal-sized grey images, read one at a time and in any order. One thread at a time.
+class ImageStack {
+ public:
+  virtual ~ImageStack() = default;
+  virtual const StackInfo& info() const = 0;
+  /// Resizes `image` to the frame's columns by `rows.size()`, and fills it.
+  virtual void read(int frame, Range rows, Image& image) = 0;
+  /// Every file that the stack reads, detached data included, so that none is overwritten.
+  virtual std::vector<std::filesystem::path> files() const = 0;
+};
+
+/// What a headerless file cannot say. The frame count follows from its length.
+struct RawLayout {
+  ImageSize size;
+  PixelType type = PixelType::uint16;
+  bool big_endian = false;
+  std::size_t header_bytes = 0;
+};
+
+struct StackOptions {
+  std::optional<RawLayout> raw;
+  /// Which images to take from a file that holds all three.
+  enum class Part { views, flats, darks } part = Part::views;
+};
+
+/// Opens one file of any supported format, or several as one stack in the order given.
+std::unique_ptr<ImageStack> open_stack(const std::vector<std::filesystem::path>& files,
+                                       const StackOptions& options = {});
+
+/// Whether the name has the extension of a format that open_stack() reads.
+bool is_image_file(const std::filesystem::path& file);
+
+}  // namespace conestream

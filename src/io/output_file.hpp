@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <span>
+#include <string_view>
+
+namespace conestream {
+
+/// A file that appears under its name only at commit(); destroyed before that, it leaves nothing.
+class OutputFile {
+ public:
+  explicit OutputFile(std::filesystem::path file);
+  ~OutputFile();
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+
+  void append(std::span<const std::byte> bytes);
+  void append(std::string_view text) { append(std::as_bytes(std::span(text))); }
+  /// For libraries that write by name.
+  const std::filesystem::path& temporary_path() const { return temporary_; }
+  void commit();
+
+ private:
+  std::filesystem::path file_;
+  std::filesystem::path temporary_;
+  int descriptor_ = -1;
+  std::uint64_t written_bytes_ = 0;
+};
+
+void write_text_file(const std::filesystem::path& file, std::string_view text);
+
+/// Throws InputError unless a file of this size can be written there.
+void check_output(const std::filesystem::path& file, std::uint64_t bytes);
+
+/// Throws InputError if `output` is one of the inputs, by any name.
+void check_not_an_input(const std::filesystem::path& output, std::span<const std::filesystem::path> inputs);
+
+}  // namespace conestream

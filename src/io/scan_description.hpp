@@ -1,0 +1,48 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "base/log.hpp"
+
+namespace conestream {
+
+/// One option as a file states it, in the command line's own words: {"pixel", "0.2,0.2"}.
+struct Setting {
+  std::string name;    ///< The flag without its dashes.
+  std::string value;   ///< A switch is "true" or "false"; lists are joined by commas.
+  std::string origin;  ///< "scan.toml:12", for messages.
+};
+
+/// What an INPUT argument says about a scan, before flags override it.
+struct ScanDescription {
+  std::string kind;  ///< "Nikon folder", "TIFF stack".
+  std::vector<std::filesystem::path> view_files;
+  std::vector<std::filesystem::path> flat_files;
+  std::vector<std::filesystem::path> dark_files;
+  std::vector<std::filesystem::path> settings_files;  ///< The other files that were read.
+  std::vector<double> angles_deg;                     ///< Native angles, where the input lists them.
+  std::vector<Setting> settings;
+  /// Relative paths among the settings start from here.
+  std::filesystem::path folder;
+};
+
+/// Takes a stack, a folder, a glob, a scanner's folder or settings file, or a scan file.
+ScanDescription describe_scan(const std::filesystem::path& input, Log& log);
+
+/// The image files that a file, folder or glob stands for, in natural order, whatever they show.
+std::vector<std::filesystem::path> list_image_files(const std::filesystem::path& input);
+
+/// Whether a file in a scan's folder is named like a flat, a dark or a view.
+enum class FileRole { view, flat, dark, other };
+FileRole role_by_name(const std::filesystem::path& file);
+
+/// Orders "2" before "10".
+bool natural_less(std::string_view left, std::string_view right);
+
+/// Writes a versioned TOML scan file whose `input` key is `views`, relative to the file.
+void write_scan_file(const std::filesystem::path& file, const std::filesystem::path& views,
+                     const std::vector<Setting>& settings);
+
+}  // namespace conestream

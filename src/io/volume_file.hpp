@@ -1,0 +1,42 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "geometry/grid.hpp"
+
+namespace conestream {
+
+/// Fills `voxels` with whole z slices, x fastest. May be asked for the same slices again.
+using SliceReader = std::function<void(Range slices, std::span<float> voxels)>;
+
+struct VolumeEncoding {
+  enum class Type { float32, int16, uint16 } type = Type::float32;
+  /// Store Hounsfield units, given water's attenuation in 1/mm.
+  std::optional<double> water_per_mm;
+  /// Recorded in the header where the format has a place for text: "partial: 120 of 360 views".
+  std::string comment;
+};
+
+/// Refuses an unknown extension, an unwritable place or too little disk, so that no work is done in vain.
+void check_volume_output(const std::filesystem::path& file, const Grid& grid, const VolumeEncoding& encoding);
+
+/// Writes the format that the extension names, a few slices at a time. The file appears whole or not at all.
+void write_volume(const std::filesystem::path& file, const Grid& grid, const SliceReader& read_slices,
+                  const VolumeEncoding& encoding = {});
+void write_volume(const std::filesystem::path& file, const Volume& volume,
+                  const VolumeEncoding& encoding = {});
+
+/// If write_volume() would write just a header and the float32 voxels as they are in memory: that header.
+/// Slabs can then go straight to their place in the file.
+std::optional<std::string> plain_volume_header(const std::filesystem::path& file, const Grid& grid,
+                                               const VolumeEncoding& encoding);
+
+/// Reads any supported stack, with its axes flipped and permuted to the world's. With no origin it is
+/// centred.
+Volume read_volume(const std::filesystem::path& file);
+
+}  // namespace conestream
