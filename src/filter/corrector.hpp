@@ -66,8 +66,26 @@ class Corrector {
   std::uint64_t invalid_pixels() const { return invalid_pixels_; }
 
  private:
+  /// The stored pixels that these output rows are averaged from.
+  Crop stored_area(Range output_rows) const;
+  /// `area` and the neighbours that despeckling looks at.
+  Crop with_margin(Crop area) const;
+  void prepare_gain();
+  /// What brings air's transmission to 1 in this frame.
+  float air_scale(const Image& stored, int first_row) const;
+  void gather(const Image& stored, int first_row, Range output_rows, Image& line_integrals) const;
+
   Corrections corrections_;
   ImageSize stored_;
+  Image gain_;  ///< 1 / (air − dark). It and the dark have a single row where all rows are alike.
+  ImageSize output_;
+  glm::ivec2 bin_{1};  ///< Along the output's columns and rows.
+  /// Output pixel (c, r) starts at stored pixel first_ + c·bin_.x·column_step_ + r·bin_.y·row_step_.
+  glm::ivec2 first_{0};
+  glm::ivec2 column_step_{1, 0};
+  glm::ivec2 row_step_{0, 1};
+  Crop kept_;  ///< The crop, in stored pixels.
+  glm::dmat3 output_from_oriented_{1};
   mutable std::atomic<std::uint64_t> invalid_pixels_ = 0;
 };
 

@@ -1,0 +1,276 @@
+#include "filter/corrector.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <glm/common.hpp>
+#include <limits>
+#include <utility>
+
+#include "base/error.hpp"
+#include "filter/median.hpp"
+#include "filter/pixel_repair.hpp"
+
+namespace conestream {
+namespace {
+
+void require_frame_size(const Image& image, ImageSize stored, std::string_view option) {
+  if (image.empty() || image.size == stored) return;
+  throw InputError(
+      fmt::format("{}: the image has {}×{} pixels but the views have {}×{}. Give one taken with "
+                  "the same detector settings.",
+                  option, image.size.columns, image.size.rows, stored.columns, stored.rows));
+}
+
+void check_corrections(const Corrections& corrections, ImageSize stored) {
+  require_frame_size(corrections.flat, stored, "--flat");
+  require_frame_size(corrections.dark, stored, "--dark");
+  require_frame_size(corrections.ring_pattern, stored, "--rings");
+  if (!corrections.counts && (!corrections.flat.empty() || !corrections.dark.empty() ||
+                              corrections.i0_counts || corrections.i0_for_each_frame)) {
+    throw InputError(
+        "--flat, --dark and --i0 apply to counts, but the views are taken as line integrals. Leave them out, "
+        "or give --values counts.");
+  }
+  if (corrections.despeckle_threshold && !(*corrections.despeckle_threshold >= 0)) {
+    throw InputError("--despeckle: the threshold is negative. Give a line integral such as 0.2.");
+  }
+  const std::vector<double>& terms = corrections.beam_hardening;
+  if (!terms.empty() && (!std::ranges::all_of(terms, [](double term) {
+        return std::isfinite(term);
+      }) || std::all_of(terms.begin() + 1, terms.end(), [](double term) { return term == 0; }))) {
+    throw InputError(
+        "--beam-hardening: the polynomial is constant or not finite. Give its coefficients from the constant "
+        "term upwards, such as 0,1,0.05.");
+  }
+}
+
+Crop checked_crop(const std::optional<Crop>& crop, ImageSize oriented) {
+  if (!crop) return {{0, oriented.columns}, oriented.all_rows()};
+  const auto fits = [](Range range, int size) {
+    return !range.empty() && range.begin >= 0 && range.end <= size;
+  };
+  if (fits(crop->columns, oriented.columns) && fits(crop->rows, oriented.rows)) return *crop;
+  throw InputError(
+      fmt::format("--crop {},{},{},{} is empty or reaches outside the image. Give first column, end column, "
+                  "first row and "
+                  "end row, the ends excluded; the whole image is 0,{},0,{}.",
+                  crop->columns.begin, crop->columns.end, crop->rows.begin, crop->rows.end, oriented.columns,
+                  oriented.rows));
+}
+
+Crop area_between(glm::ivec2 corner, glm::ivec2 opposite_corner) {
+  const glm::ivec2 low = glm::min(corner, opposite_corner);
+  const glm::ivec2 high = glm::max(corner, opposite_corner) + 1;
+  return {{low.x, high.x}, {low.y, high.y}};
+}
+
+const float* row_or_only_row(const Image& image, int row) {
+  return image.row(image.size.rows == 1 ? 0 : row);
+}
+
+}  // namespace
+
+Corrector::Corrector(Corrections corrections, ImageSize stored)
+    : corrections_(std::move(corrections)), stored_(stored) {
+  check_corrections(corrections_, stored);
+  if (corrections_.counts) prepare_gain();
+
+  const Orientation& orientation = corrections_.orientation;
+  const ImageSize oriented = orientation.size_of(stored);
+  const Crop crop = checked_crop(corrections_.crop, oriented);
+  const glm::ivec2 size(crop.columns.size(), crop.rows.size());
+  const int across = corrections_.upright_by_transposing ? size.y : size.x;
+  if (corrections_.bin < 1 || corrections_.bin > across) {
+    throw InputError(fmt::format("--bin {} does not fit an image {} pixels wide. Give a number from 1 to {}.",
+                                 corrections_.bin, across, across));
+  }
+  // A fan beam's one row stays one row.
+  bin_ = glm::min(size, corrections_.bin);
+  output_ = {size.x / bin_.x, size.y / bin_.y};
+
+  const auto stored_pixel = [&](glm::ivec2 pixel) {
+    if (orientation.flip_columns) pixel.x = oriented.columns - 1 - pixel.x;
+    if (orientation.flip_rows) pixel.y = oriented.rows - 1 - pixel.y;
+    return orientation.transpose ? glm::ivec2(pixel.y, pixel.x) : pixel;
+  };
+  const glm::ivec2 corner(crop.columns.begin, crop.rows.begin);
+  first_ = stored_pixel(corner);
+  column_step_ = stored_pixel(corner + glm::ivec2(1, 0)) - first_;
+  row_step_ = stored_pixel(corner + glm::ivec2(0, 1)) - first_;
+  kept_ = area_between(first_, stored_pixel(corner + size - 1));
+
+  const glm::dvec2 scale = 1.0 / glm::dvec2(bin_);
+  const glm::dvec2 first_centre = glm::dvec2(corner) + 0.5 * glm::dvec2(bin_ - 1);
+  output_from_oriented_ = {{scale.x, 0, 0}, {0, scale.y, 0}, {-first_centre * scale, 1}};
+  if (corrections_.upright_by_transposing) {
+    std::swap(output_.columns, output_.rows);
+    std::swap(bin_.x, bin_.y);
+    std::swap(column_step_, row_step_);
+    output_from_oriented_ = glm::dmat3(0, 1, 0, 1, 0, 0, 0, 0, 1) * output_from_oriented_;
+  }
+}
+
+void Corrector::prepare_gain() {
+  Image& dark = corrections_.dark;
+  const bool has_flat = !corrections_.flat.empty();
+  if (dark.empty()) dark = Image({stored_.columns, 1});
+  if (!has_flat && !corrections_.i0_counts) {
+    corrections_.i0_for_each_frame = true;
+    gain_ = Image({stored_.columns, 1}, 1);
+    return;
+  }
+  gain_ =
+      has_flat ? std::move(corrections_.flat) : Image(dark.size, static_cast<float>(*corrections_.i0_counts));
+  bool any_lit = false;
+  for (int row = 0; row < gain_.size.rows; ++row) {
+    for (int column = 0; column < stored_.columns; ++column) {
+      float& pixel = gain_.at(column, row);
+      const float beam = pixel - row_or_only_row(dark, row)[column];
+      any_lit = any_lit || beam > 0;
+      pixel = beam > 0 ? 1 / beam : std::numeric_limits<float>::quiet_NaN();
+    }
+  }
+  if (any_lit) return;
+  throw InputError(has_flat
+                       ? "--flat is nowhere brighter than the dark level. Check that --flat and --dark are "
+                         "not swapped."
+                       : "--i0 is not above the dark level. Give the counts of air, dark included.");
+}
+
+ImageSize Corrector::output_size() const {
+  return output_;
+}
+
+Pose Corrector::output_pose(const Pose& pose) const {
+  return pose.remapped(output_from_oriented_);
+}
+
+Crop Corrector::stored_area(Range output_rows) const {
+  return area_between(
+      first_ + output_rows.begin * bin_.y * row_step_,
+      first_ + (output_.columns * bin_.x - 1) * column_step_ + (output_rows.end * bin_.y - 1) * row_step_);
+}
+
+Crop Corrector::with_margin(Crop area) const {
+  if (!corrections_.despeckle_threshold) return area;
+  const auto widened = [](Range range, Range limit) {
+    return Range{std::max(range.begin - 1, limit.begin), std::min(range.end + 1, limit.end)};
+  };
+  return {widened(area.columns, kept_.columns), widened(area.rows, kept_.rows)};
+}
+
+Range Corrector::stored_rows(Range output_rows) const {
+  if (output_rows.empty()) return {};
+  return corrections_.i0_for_each_frame ? kept_.rows : with_margin(stored_area(output_rows)).rows;
+}
+
+// The brightest pixels are bright partly by noise, or because they are hot. So they only say where air is:
+// its level is the median of the pixels a little way from them.
+float Corrector::air_scale(const Image& stored, int first_row) const {
+  constexpr int most_samples = 16384;
+  constexpr std::size_t samples_per_bright_one = 50;
+  constexpr std::size_t fewest_bright = 5;
+  const int width = kept_.columns.size();
+  const int height = kept_.rows.size();
+  const int stride = static_cast<int>(std::ceil(std::sqrt(1.0 * width * height / most_samples)));
+  const glm::ivec2 gap = width >= 8 ? glm::ivec2(2, 0) : glm::ivec2(0, height >= 8 ? 2 : 0);
+  const auto transmission = [&](int column, int row) {
+    return (stored.at(column, row - first_row) - row_or_only_row(corrections_.dark, row)[column]) *
+           row_or_only_row(gain_, row)[column];
+  };
+
+  std::vector<std::pair<float, float>> samples;
+  for (int row = kept_.rows.begin; row + gap.y < kept_.rows.end; row += stride) {
+    // Staggered, so that one bad column is not met in every row.
+    const int start = kept_.columns.begin + row / stride % stride;
+    for (int column = start; column + gap.x < kept_.columns.end; column += stride) {
+      const float one = transmission(column, row);
+      const float other = transmission(column + gap.x, row + gap.y);
+      if (!(one > 0 && other > 0 && std::isfinite(one + other))) continue;
+      // The neighbour is the outer one, as air lies outside the object.
+      const bool near_start =
+          gap.x > 0 ? 2 * (column - kept_.columns.begin) < width : 2 * (row - kept_.rows.begin) < height;
+      samples.emplace_back(near_start ? other : one, near_start ? one : other);
+    }
+  }
+  if (samples.empty()) return 1;
+  const std::size_t bright =
+      std::min(samples.size(), std::max(samples.size() / samples_per_bright_one, fewest_bright));
+  std::nth_element(samples.begin(), samples.begin() + static_cast<std::ptrdiff_t>(bright - 1), samples.end(),
+                   [](const auto& a, const auto& b) { return a.first > b.first; });
+  std::vector<float> levels(bright);
+  for (std::size_t index = 0; index < bright; ++index) levels[index] = samples[index].second;
+  return 1 / median_in_place(levels);
+}
+
+void Corrector::apply(Image& stored, Range output_rows, Image& line_integrals) const {
+  line_integrals.resize({output_.columns, output_rows.size()});
+  if (output_rows.empty()) return;
+  const Range given = stored_rows(output_rows);
+  if (stored.size != ImageSize{stored_.columns, given.size()}) {
+    throw InputError(fmt::format("A view has {}×{} pixels where {}×{} were expected. Give views of one size.",
+                                 stored.size.columns, stored.size.rows, stored_.columns, given.size()));
+  }
+  const Crop area = stored_area(output_rows);
+  const Crop margin = with_margin(area);
+  const auto pixels = [&](int row, Range columns) {
+    return std::span(stored.row(row - given.begin) + columns.begin, columns.size());
+  };
+
+  // The crop's whole width, so that a repair finds the same neighbours in any band.
+  const int left = kept_.columns.begin;
+  const Range counted{area.columns.begin - left, area.columns.end - left};
+  const float scale = corrections_.i0_for_each_frame ? air_scale(stored, given.begin) : 1;
+  std::uint64_t invalid = 0;
+  for (int row = margin.rows.begin; row < margin.rows.end; ++row) {
+    if (corrections_.counts) {
+      take_logarithm(pixels(row, kept_.columns), row_or_only_row(corrections_.dark, row) + left,
+                     row_or_only_row(gain_, row) + left, scale);
+    }
+    invalid += repair_invalid(pixels(row, kept_.columns), area.rows.contains(row) ? counted : Range{});
+  }
+  if (invalid > 0) invalid_pixels_ += invalid;
+
+  if (corrections_.despeckle_threshold) {
+    despeckle(stored, margin.columns, {margin.rows.begin - given.begin, margin.rows.end - given.begin},
+              static_cast<float>(*corrections_.despeckle_threshold));
+  }
+  for (int row = area.rows.begin; row < area.rows.end; ++row) {
+    const std::span<float> values = pixels(row, area.columns);
+    if (!corrections_.ring_pattern.empty()) {
+      const float* pattern = corrections_.ring_pattern.row(row) + area.columns.begin;
+      for (std::size_t index = 0; index < values.size(); ++index) values[index] -= pattern[index];
+    }
+    if (!corrections_.beam_hardening.empty()) apply_polynomial(values, corrections_.beam_hardening);
+  }
+
+  const bool in_place = column_step_ == glm::ivec2(1, 0) && row_step_ == glm::ivec2(0, 1);
+  if (in_place && stored.size == line_integrals.size) {
+    std::swap(stored.pixels, line_integrals.pixels);
+  } else {
+    gather(stored, given.begin, output_rows, line_integrals);
+  }
+}
+
+void Corrector::gather(const Image& stored, int first_row, Range output_rows, Image& line_integrals) const {
+  const auto offset = [&](glm::ivec2 pixel) { return std::ptrdiff_t{pixel.y} * stored_.columns + pixel.x; };
+  const std::ptrdiff_t step = offset(column_step_) * bin_.x;
+  const float weight = 1.0F / static_cast<float>(bin_.x * bin_.y);
+  // When transposing, work in strips whose stored rows stay in the cache.
+  const int strip = column_step_.x == 0 ? 32 : output_.columns;
+  for (int begin = 0; begin < output_.columns; begin += strip) {
+    const int count = std::min(strip, output_.columns - begin);
+    for (int row = output_rows.begin; row < output_rows.end; ++row) {
+      float* out = line_integrals.row(row - output_rows.begin) + begin;
+      std::fill_n(out, count, 0.0F);
+      for (int part = 0; part < bin_.x * bin_.y; ++part) {
+        const glm::ivec2 pixel = first_ + (begin * bin_.x + part % bin_.x) * column_step_ +
+                                 (row * bin_.y + part / bin_.x) * row_step_;
+        const float* in = stored.row(pixel.y - first_row) + pixel.x;
+        for (int index = 0; index < count; ++index) out[index] += weight * in[index * step];
+      }
+    }
+  }
+}
+
+}  // namespace conestream

@@ -1,0 +1,4 @@
+find_package(tomlplusplus REQUIRED)
+conestream_module(simulate LINKS conestream_geometry tomlplusplus::tomlplusplus)
+# The projector's rows are written for the auto-vectoriser.
+target_compile_options(conestream_simulate PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O3> -fno-trapping-math)
