@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+#include <functional>
 #include <glm/vec2.hpp>
 #include <memory>
 #include <optional>
@@ -11,6 +13,10 @@
 
 namespace conestream {
 
+namespace gl {
+class Context;
+}
+
 struct GlOptions {
   /// Whether the matrix product is left to the fragment shader (gl-mp) or done for each vertex (gl-ag).
   bool transform_in_fragment_shader = false;
@@ -20,6 +26,11 @@ struct GlOptions {
   std::optional<glm::dvec2> density_range;
   int planned_views = 0;
   std::optional<int> device;  ///< An index into list_gl_devices(); by default the first hardware one.
+  /// Gives the context to work in, in place of a headless one on `device`. Called on the backprojector's
+  /// thread.
+  std::function<std::shared_ptr<gl::Context>()> make_context;
+  /// Voxels × views. Display drivers reset a device that spends about two seconds on one submission.
+  std::int64_t max_updates_per_submission = std::int64_t{1} << 27;
 };
 
 struct GlDeviceInfo {

@@ -1,0 +1,89 @@
+#include "gl/objects.hpp"
+
+#include <algorithm>
+
+#include "base/error.hpp"
+#include "base/machine.hpp"
+
+namespace conestream::gl {
+
+void delete_object(GLenum kind, GLuint id) {
+  switch (kind) {
+    case GL_BUFFER:
+      return glDeleteBuffers(1, &id);
+    case GL_FRAMEBUFFER:
+      return glDeleteFramebuffers(1, &id);
+    case GL_PROGRAM:
+      return glDeleteProgram(id);
+    case GL_QUERY:
+      return glDeleteQueries(1, &id);
+    case GL_SHADER:
+      return glDeleteShader(id);
+    case GL_TEXTURE:
+      return glDeleteTextures(1, &id);
+    default:
+      return glDeleteVertexArrays(1, &id);
+  }
+}
+
+Buffer make_buffer(Context& context, std::size_t bytes, GLbitfield flags, std::string_view label) {
+  GLuint id = 0;
+  glCreateBuffers(1, &id);
+  Buffer buffer(id, label);
+  glNamedBufferStorage(id, static_cast<GLsizeiptr>(bytes), nullptr, flags);
+  context.check(fmt::format("allocating {} for the {}", format_bytes(static_cast<double>(bytes)), label));
+  return buffer;
+}
+
+Texture make_texture_array(Context& context, GLenum format, int width, int height, int layers, GLint filter,
+                           std::string_view label) {
+  const DeviceInfo& device = context.device();
+  const std::string wanted = fmt::format("{} x {} x {} texels for the {}", width, height, layers, label);
+  if (std::max(width, height) > device.max_texture_side || layers > device.max_array_layers) {
+    throw OutOfMemory(fmt::format("{0} cannot hold {1}: its limit is {2} x {2} x {3}. Use --backend cpu.",
+                                  device.renderer, wanted, device.max_texture_side, device.max_array_layers));
+  }
+  GLuint id = 0;
+  glCreateTextures(GL_TEXTURE_2D_ARRAY, 1, &id);
+  Texture texture(id, label);
+  glTextureStorage3D(id, 1, format, width, height, layers);
+  glTextureParameteri(id, GL_TEXTURE_MIN_FILTER, filter);
+  glTextureParameteri(id, GL_TEXTURE_MAG_FILTER, filter);
+  glTextureParameteri(id, GL_TEXTURE_WRAP_S, GL_CLAMP_TO_EDGE);
+  glTextureParameteri(id, GL_TEXTURE_WRAP_T, GL_CLAMP_TO_EDGE);
+  context.check("allocating " + wanted);
+  return texture;
+}
+
+Framebuffer make_framebuffer(std::string_view label) {
+  GLuint id = 0;
+  glCreateFramebuffers(1, &id);
+  return {id, label};
+}
+
+VertexArray make_vertex_array(std::string_view label) {
+  GLuint id = 0;
+  glCreateVertexArrays(1, &id);
+  return {id, label};
+}
+
+Fence Fence::insert() {
+  Fence fence;
+  fence.sync_ = glFenceSync(GL_SYNC_GPU_COMMANDS_COMPLETE, 0);
+  glFlush();
+  return fence;
+}
+
+Fence::~Fence() {
+  if (sync_ != nullptr) glDeleteSync(sync_);
+}
+
+void Fence::wait() const {
+  if (sync_ == nullptr) return;
+  constexpr GLuint64 second_ns = 1'000'000'000;
+  GLenum status = GL_TIMEOUT_EXPIRED;
+  while (status == GL_TIMEOUT_EXPIRED) status = glClientWaitSync(sync_, 0, second_ns);
+  if (status == GL_WAIT_FAILED) throw Error("The OpenGL device stopped answering. Try --backend cpu.");
+}
+
+}  // namespace conestream::gl
