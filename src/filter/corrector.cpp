@@ -164,33 +164,34 @@ Range Corrector::stored_rows(Range output_rows) const {
   return corrections_.i0_for_each_frame ? kept_.rows : with_margin(stored_area(output_rows)).rows;
 }
 
-// The brightest pixels are bright partly by noise, or because they are hot. So they only say where air is:
-// its level is the median of the pixels a little way from them.
+// The brightest pixels are bright partly by noise. So they only say where air is: its level is the median of
+// the pixels a little way from them.
 float Corrector::air_scale(const Image& stored, int first_row) const {
   constexpr int most_samples = 16384;
   constexpr std::size_t samples_per_bright_one = 50;
   constexpr std::size_t fewest_bright = 5;
-  const int width = kept_.columns.size();
-  const int height = kept_.rows.size();
-  const int stride = static_cast<int>(std::ceil(std::sqrt(1.0 * width * height / most_samples)));
-  const glm::ivec2 gap = width >= 8 ? glm::ivec2(2, 0) : glm::ivec2(0, height >= 8 ? 2 : 0);
-  const auto transmission = [&](int column, int row) {
-    return (stored.at(column, row - first_row) - row_or_only_row(corrections_.dark, row)[column]) *
-           row_or_only_row(gain_, row)[column];
+  const glm::ivec2 corner(kept_.columns.begin, kept_.rows.begin);
+  const glm::ivec2 size(kept_.columns.size(), kept_.rows.size());
+  const int stride = static_cast<int>(std::ceil(std::sqrt(1.0 * size.x * size.y / most_samples)));
+  const int along = size.x >= 8 ? 0 : 1;
+  glm::ivec2 step(0);
+  step[along] = size[along] >= 8 ? 1 : 0;
+  const auto transmission = [&](glm::ivec2 pixel) {
+    return (stored.at(pixel.x, pixel.y - first_row) - row_or_only_row(corrections_.dark, pixel.y)[pixel.x]) *
+           row_or_only_row(gain_, pixel.y)[pixel.x];
   };
 
   std::vector<std::pair<float, float>> samples;
-  for (int row = kept_.rows.begin; row + gap.y < kept_.rows.end; row += stride) {
+  for (int y = 0; y < size.y; y += stride) {
     // Staggered, so that one bad column is not met in every row.
-    const int start = kept_.columns.begin + row / stride % stride;
-    for (int column = start; column + gap.x < kept_.columns.end; column += stride) {
-      const float one = transmission(column, row);
-      const float other = transmission(column + gap.x, row + gap.y);
-      if (!(one > 0 && other > 0 && std::isfinite(one + other))) continue;
-      // The neighbour is the outer one, as air lies outside the object.
-      const bool near_start =
-          gap.x > 0 ? 2 * (column - kept_.columns.begin) < width : 2 * (row - kept_.rows.begin) < height;
-      samples.emplace_back(near_start ? other : one, near_start ? one : other);
+    for (int x = y / stride % stride; x < size.x; x += stride) {
+      // Air lies outside the object, so look for it inwards: at two pixels, as one may be hot.
+      const glm::ivec2 offset(x, y);
+      const glm::ivec2 inwards = 2 * offset[along] < size[along] ? step : -step;
+      const float level = transmission(corner + offset);
+      const float one = transmission(corner + offset + 2 * inwards);
+      const float other = transmission(corner + offset + 3 * inwards);
+      if (level > 0 && std::isfinite(level + one + other)) samples.emplace_back(std::min(one, other), level);
     }
   }
   if (samples.empty()) return 1;
