@@ -1,0 +1,40 @@
+#pragma once
+
+#include <span>
+
+#include "backproject/cpu/kernel.hpp"
+#include "base/aligned_floats.hpp"
+#include "base/thread_pool.hpp"
+#include "geometry/grid.hpp"
+
+namespace conestream::cpu {
+
+/// A volume in the kernel's order: [segment][bundle][line][voxel].
+class LineVolume {
+ public:
+  /// The voxels are unspecified until clear().
+  LineVolume(const Grid& grid, int line_axis);
+
+  /// The volume's axes in the kernel's order: along the lines, across a, across b.
+  glm::ivec3 axes() const { return axes_; }
+  /// Blocks along those axes.
+  glm::ivec3 block_counts() const { return block_counts_; }
+  int segment() const { return segment_; }
+  float* block(glm::ivec3 index) { return voxels_.data() + block_offset(index); }
+
+  void clear(ThreadPool& pool);
+  /// Copies whole z slices out, x fastest.
+  void copy_slices(Range slices, std::span<float> voxels, ThreadPool& pool) const;
+
+ private:
+  std::size_t block_offset(glm::ivec3 index) const;
+  const float* voxel(int along, int a, int b) const;
+
+  Grid grid_;
+  glm::ivec3 axes_;
+  int segment_;
+  glm::ivec3 block_counts_;
+  AlignedFloats voxels_;
+};
+
+}  // namespace conestream::cpu

@@ -1,0 +1,23 @@
+#include "base/aligned_floats.hpp"
+
+#include <sys/mman.h>
+
+#include "base/error.hpp"
+#include "base/machine.hpp"
+
+namespace conestream {
+
+AlignedFloats::AlignedFloats(std::size_t count) : count_(count) {
+  constexpr std::size_t huge_page = std::size_t{2} << 20;
+  const std::size_t bytes = count * sizeof(float);
+  const bool huge = bytes >= 2 * huge_page;
+  void* memory = nullptr;
+  if (posix_memalign(&memory, huge ? huge_page : 64, bytes) != 0) {
+    throw OutOfMemory(fmt::format("Could not allocate {}. Lower --memory or --size.", format_bytes(bytes)));
+  }
+  // Small pages would cost a fault, and a TLB entry, for every 4 KiB of the volume.
+  if (huge) madvise(memory, bytes, MADV_HUGEPAGE);
+  values_.reset(static_cast<float*>(memory));
+}
+
+}  // namespace conestream
