@@ -95,18 +95,23 @@ struct UsableDisplay {
   DeviceInfo info;
 };
 
-std::optional<UsableDisplay> try_display(EGLenum platform, void* device) {
-  EGLDisplay display = egl().get_display(platform, device, nullptr);
-  if (display == EGL_NO_DISPLAY || !egl().initialize(display, nullptr, nullptr)) return std::nullopt;
-  try {
-    return UsableDisplay{display, HeadlessContext(display).device()};
-  } catch (const Error&) {
-    return std::nullopt;  // Older than OpenGL 4.5.
-  }
-}
+struct Probe {
+  std::vector<UsableDisplay> displays;
+  std::string last_failure = "Install libegl1 and a graphics driver, or use --backend cpu.";
 
-std::vector<UsableDisplay> probe_displays() {
-  std::vector<UsableDisplay> found;
+  void try_display(EGLenum platform, void* device) {
+    EGLDisplay display = egl().get_display(platform, device, nullptr);
+    if (display == EGL_NO_DISPLAY || !egl().initialize(display, nullptr, nullptr)) return;
+    try {
+      displays.push_back({display, HeadlessContext(display).device()});
+    } catch (const Error& error) {
+      last_failure = error.what();
+    }
+  }
+};
+
+Probe probe_displays() {
+  Probe found;
   if (egl().query_string == nullptr || egl().get_display == nullptr) return found;
   const char* listed = egl().query_string(EGL_NO_DISPLAY, EGL_EXTENSIONS);
   const auto supports = [&](std::string_view extension) {
@@ -117,38 +122,33 @@ std::vector<UsableDisplay> probe_displays() {
   if (supports("EGL_EXT_platform_device") && egl().query_devices != nullptr) {
     egl().query_devices(devices.size(), devices.data(), &count);
   }
-  for (int i = 0; i < count; ++i) {
-    if (auto usable = try_display(EGL_PLATFORM_DEVICE_EXT, devices[i])) found.push_back(std::move(*usable));
-  }
-  if (found.empty() && supports("EGL_MESA_platform_surfaceless")) {
-    if (auto usable = try_display(EGL_PLATFORM_SURFACELESS_MESA, nullptr))
-      found.push_back(std::move(*usable));
+  for (int i = 0; i < count; ++i) found.try_display(EGL_PLATFORM_DEVICE_EXT, devices[i]);
+  if (found.displays.empty() && supports("EGL_MESA_platform_surfaceless")) {
+    found.try_display(EGL_PLATFORM_SURFACELESS_MESA, nullptr);
   }
   egl().release_thread();
-  std::stable_partition(found.begin(), found.end(), [](const UsableDisplay& d) { return !d.info.software; });
+  std::ranges::stable_partition(found.displays, [](const UsableDisplay& d) { return !d.info.software; });
   return found;
 }
 
-const std::vector<UsableDisplay>& usable_displays() {
+const Probe& probed() {
   // On a thread of its own, so that the caller's context, EGL's or a window's, stays current.
-  static const std::vector<UsableDisplay> displays = std::async(std::launch::async, probe_displays).get();
-  return displays;
+  static const Probe probe = std::async(std::launch::async, probe_displays).get();
+  return probe;
 }
 
 }  // namespace
 
 std::vector<DeviceInfo> headless_devices() {
   std::vector<DeviceInfo> devices;
-  for (const UsableDisplay& usable : usable_displays()) devices.push_back(usable.info);
+  for (const UsableDisplay& usable : probed().displays) devices.push_back(usable.info);
   return devices;
 }
 
 std::unique_ptr<Context> make_headless_context(int device) {
-  const std::vector<UsableDisplay>& displays = usable_displays();
+  const std::vector<UsableDisplay>& displays = probed().displays;
   if (displays.empty()) {
-    throw Error(
-        "No device gives an OpenGL 4.5 context through EGL. Install a graphics driver, or use --backend "
-        "cpu.");
+    throw Error("No device gives an OpenGL 4.5 context with no display. " + probed().last_failure);
   }
   if (device < 0 || std::cmp_greater_equal(device, displays.size())) {
     throw InputError(fmt::format("There is no OpenGL device {}. `conestream info` lists devices 0 to {}.",

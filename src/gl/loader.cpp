@@ -38,7 +38,8 @@ void load_functions() {
 extern "C" {
 
 void* glXGetProcAddressARB(const char* name) {
-  return std::string_view(name).starts_with("glX") ? nullptr : conestream::gl::find_function(name);
+  if (std::string_view(name) != "glXGetCurrentDisplay") return conestream::gl::find_function(name);
+  return reinterpret_cast<void*>(+[]() -> void* { return nullptr; });  // GLEW then leaves GLX alone.
 }
 const char* glXGetClientString(void* /*display*/, int /*name*/) {
   return nullptr;
