@@ -16,7 +16,7 @@ namespace conestream {
 std::vector<Pose> read_geometry(const std::filesystem::path& path, const StackInfo& views,
                                 std::optional<glm::dvec2> pixel_mm, Log& log);
 
-/// Writes a list of 3×4 matrices that read_geometry() gives back exactly.
+/// Writes a list of 3×4 matrices that read_geometry() gives back, to the last digit or two.
 void write_matrix_list(const std::filesystem::path& file, std::span<const Pose> poses);
 
 /// Reads one angle for each view.

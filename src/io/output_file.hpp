@@ -27,6 +27,8 @@ class OutputFile {
   std::filesystem::path temporary_;
   int descriptor_ = -1;
   std::uint64_t written_bytes_ = 0;
+  std::uint64_t flushed_bytes_ = 0;
+  bool committed_ = false;
 };
 
 void write_text_file(const std::filesystem::path& file, std::string_view text);
@@ -34,7 +36,7 @@ void write_text_file(const std::filesystem::path& file, std::string_view text);
 /// Throws InputError unless a file of this size can be written there.
 void check_output(const std::filesystem::path& file, std::uint64_t bytes);
 
-/// Throws InputError if `output` is one of the inputs, by any name.
+/// Throws InputError if `output`, or the second file that its format has, is one of the inputs, by any name.
 void check_not_an_input(const std::filesystem::path& output, std::span<const std::filesystem::path> inputs);
 
 }  // namespace conestream

@@ -29,10 +29,17 @@ struct ScanDescription {
 };
 
 /// Takes a stack, a folder, a glob, a scanner's folder or settings file, or a scan file.
+/// A scan file or a settings file may come without projections; `view_files` is then empty.
 ScanDescription describe_scan(const std::filesystem::path& input, Log& log);
 
 /// The image files that a file, folder or glob stands for, in natural order, whatever they show.
 std::vector<std::filesystem::path> list_image_files(const std::filesystem::path& input);
+
+/// Every file in a folder but the hidden ones, in natural order.
+std::vector<std::filesystem::path> list_folder(const std::filesystem::path& folder);
+
+/// The name in lower case with each number replaced by '#'. The files of one series share it.
+std::string name_pattern(const std::filesystem::path& file);
 
 /// Whether a file in a scan's folder is named like a flat, a dark or a view.
 enum class FileRole { view, flat, dark, other };
@@ -40,6 +47,9 @@ FileRole role_by_name(const std::filesystem::path& file);
 
 /// Orders "2" before "10".
 bool natural_less(std::string_view left, std::string_view right);
+
+/// Whether the name is that of a TOML scan file.
+bool is_scan_file(const std::filesystem::path& file);
 
 /// Writes a versioned TOML scan file whose `input` key is `views`, relative to the file.
 void write_scan_file(const std::filesystem::path& file, const std::filesystem::path& views,

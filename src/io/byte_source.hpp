@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <span>
+#include <string>
+
+#include "base/error.hpp"
+
+namespace conestream {
+
+/// Bytes that can be read from any offset. A read past the end is an InputError, never zeros.
+class ByteSource {
+ public:
+  virtual ~ByteSource() = default;
+  virtual void read(std::uint64_t offset, std::span<std::byte> bytes) = 0;
+  /// Says that the content is to end at `length`. Throws at once where it plainly cannot.
+  virtual void expect(std::uint64_t length) = 0;
+  /// A compressed source is decoded to its end to find this.
+  virtual std::uint64_t size() = 0;
+};
+
+/// A regular file. It is not mapped: a file that shrinks must give an error, not a signal.
+class InputFile final : public ByteSource {
+ public:
+  explicit InputFile(std::filesystem::path file);
+  ~InputFile() override;
+  InputFile(const InputFile&) = delete;
+  InputFile& operator=(const InputFile&) = delete;
+
+  void read(std::uint64_t offset, std::span<std::byte> bytes) override;
+  void expect(std::uint64_t length) override;
+  std::uint64_t size() override { return size_; }
+  /// Up to `count` bytes, fewer at the end of the file.
+  std::string text(std::uint64_t offset, std::uint64_t count);
+  const std::filesystem::path& path() const { return path_; }
+
+ private:
+  std::filesystem::path path_;
+  int descriptor_ = -1;
+  std::uint64_t size_ = 0;
+};
+
+/// The zlib or gzip stream that starts at `start` in the file.
+std::unique_ptr<ByteSource> open_deflated(const std::filesystem::path& file, std::uint64_t start);
+std::unique_ptr<ByteSource> open_bzip2(const std::filesystem::path& file, std::uint64_t start);
+
+InputError cut_short_error(const std::filesystem::path& file, std::uint64_t bytes,
+                           std::uint64_t needed_bytes);
+InputError damaged_error(const std::filesystem::path& file, std::string_view cause);
+
+/// Whether a header claims so much from so few bytes that they are to be decoded before memory is spent on
+/// it.
+inline bool needs_proof(std::uint64_t claimed_bytes, std::uint64_t stored_bytes) {
+  return claimed_bytes > (std::uint64_t{16} << 20) && claimed_bytes / 32 > stored_bytes;
+}
+
+}  // namespace conestream

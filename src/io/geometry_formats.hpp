@@ -1,0 +1,21 @@
+#pragma once
+
+// The readers behind read_geometry().
+
+#include "io/geometry_file.hpp"
+
+namespace conestream {
+
+std::vector<Pose> read_rtk_geometry(const std::filesystem::path& file, const StackInfo& views,
+                                    std::optional<glm::dvec2> pixel_mm, Log& log);
+
+/// Whether this is a plastimatch matrix file, judged by its start.
+bool is_plastimatch_matrix(const std::filesystem::path& file);
+/// The matrix files in a folder, in the order of their images.
+std::vector<std::filesystem::path> plastimatch_matrix_files(const std::filesystem::path& folder);
+Pose read_plastimatch_matrix(const std::filesystem::path& file);
+
+/// A 3×4 matrix from its twelve numbers, row by row.
+glm::dmat4x3 matrix_from_rows(std::span<const double> numbers);
+
+}  // namespace conestream

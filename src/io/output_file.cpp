@@ -1,0 +1,118 @@
+#include "io/output_file.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <system_error>
+
+#include "base/error.hpp"
+#include "base/machine.hpp"
+#include "io/formats.hpp"
+
+namespace conestream {
+namespace {
+
+Error write_failure(const std::filesystem::path& file) {
+  return Error{fmt::format("{}: writing failed: {}", file.string(), std::generic_category().message(errno))};
+}
+
+InputError unwritable_error(const std::filesystem::path& file, int cause) {
+  if (cause == ENOENT)
+    return file_error(file, "its folder does not exist", "Create it, or write somewhere else");
+  return file_error(file, "cannot be written: " + std::generic_category().message(cause),
+                    "Write somewhere else");
+}
+
+}  // namespace
+
+OutputFile::OutputFile(std::filesystem::path file) : file_(std::move(file)) {
+  struct stat existing{};
+  const bool exists = ::stat(file_.c_str(), &existing) == 0;
+  if (exists && S_ISDIR(existing.st_mode)) throw file_error(file_, "is a folder", "Name a file to write");
+  if (!exists && errno != ENOENT) throw unwritable_error(file_, errno);
+  if (exists && ::access(file_.c_str(), W_OK) != 0) throw unwritable_error(file_, errno);
+  if (exists && !S_ISREG(existing.st_mode)) {
+    // A device or a pipe, such as /dev/stdout, cannot be replaced.
+    temporary_ = file_;
+    descriptor_ = ::open(file_.c_str(), O_WRONLY | O_CLOEXEC);
+  } else {
+    if (exists && std::filesystem::is_symlink(file_)) file_ = std::filesystem::canonical(file_);
+    static std::atomic<unsigned> serial = 0;
+    do {
+      temporary_ = file_.parent_path() / fmt::format(".conestream-{}-{}.partial", ::getpid(), serial++);
+      descriptor_ = ::open(temporary_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    } while (descriptor_ < 0 && errno == EEXIST);
+    if (exists && descriptor_ >= 0) ::fchmod(descriptor_, existing.st_mode & 0777);
+  }
+  if (descriptor_ < 0) throw unwritable_error(file_, errno);
+}
+
+OutputFile::~OutputFile() {
+  if (descriptor_ >= 0) ::close(descriptor_);
+  if (!committed_ && temporary_ != file_) ::unlink(temporary_.c_str());
+}
+
+void OutputFile::append(std::span<const std::byte> bytes) {
+  constexpr std::size_t flush_bytes = std::size_t{16} << 20;
+  while (!bytes.empty()) {
+    const ssize_t count = ::write(descriptor_, bytes.data(), std::min(bytes.size(), flush_bytes));
+    if (count < 0 && errno == EINTR) continue;
+    if (count < 0) throw write_failure(file_);
+    bytes = bytes.subspan(count);
+    written_bytes_ += count;
+    // Starts the disk without waiting for it. Otherwise replacing a file flushes everything at the end.
+    if (written_bytes_ - flushed_bytes_ >= flush_bytes) {
+      const std::uint64_t whole_pages = written_bytes_ / 4096 * 4096;
+      ::sync_file_range(descriptor_, static_cast<off_t>(flushed_bytes_),
+                        static_cast<off_t>(whole_pages - flushed_bytes_), SYNC_FILE_RANGE_WRITE);
+      flushed_bytes_ = whole_pages;
+    }
+  }
+}
+
+void OutputFile::commit() {
+  const int closed = ::close(descriptor_);
+  descriptor_ = -1;
+  if (closed != 0) throw write_failure(file_);
+  if (temporary_ != file_ && ::rename(temporary_.c_str(), file_.c_str()) != 0) throw write_failure(file_);
+  committed_ = true;
+}
+
+void write_text_file(const std::filesystem::path& file, std::string_view text) {
+  OutputFile output(file);
+  output.append(text);
+  output.commit();
+}
+
+void check_output(const std::filesystem::path& file, std::uint64_t bytes) {
+  std::error_code error;
+  // Opening a pipe just to try it would end its reader's input.
+  if (std::filesystem::is_other(file, error)) return;
+  const OutputFile trial(file);
+  const std::uintmax_t available = std::filesystem::space(trial.temporary_path(), error).available;
+  if (!error && available < bytes) {
+    throw file_error(
+        file,
+        fmt::format("needs {}, but its disk has {} free", format_bytes(static_cast<double>(bytes)),
+                    format_bytes(static_cast<double>(available))),
+        "Free some space, write somewhere else or ask for a smaller volume");
+  }
+}
+
+void check_not_an_input(const std::filesystem::path& output, std::span<const std::filesystem::path> inputs) {
+  for (const std::filesystem::path& written : {output, companion_file(output).value_or("")}) {
+    std::error_code error;
+    if (!std::filesystem::is_regular_file(written, error)) continue;
+    for (const std::filesystem::path& input : inputs) {
+      if (std::filesystem::equivalent(written, input, error)) {
+        throw file_error(written, fmt::format("would overwrite the input {}", input.string()),
+                         "Choose another name for the output");
+      }
+    }
+  }
+}
+
+}  // namespace conestream
