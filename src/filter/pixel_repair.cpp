@@ -42,9 +42,8 @@ float middle_of(float a, float b, float c) {
   return greater(lesser(a, b), lesser(greater(a, b), c));
 }
 
-}  // namespace
-
-void take_logarithm(std::span<float> counts, const float* dark, const float* gain, float scale) {
+[[gnu::always_inline]] inline void logarithm_loop(std::span<float> counts, const float* dark,
+                                                  const float* gain, float scale) {
   using Limits = std::numeric_limits<float>;
   for (std::size_t index = 0; index < counts.size(); ++index) {
     const float transmission = (counts[index] - dark[index]) * gain[index] * scale;
@@ -52,6 +51,26 @@ void take_logarithm(std::span<float> counts, const float* dark, const float* gai
     const float unless_tiny = transmission >= Limits::min() ? value : Limits::quiet_NaN();
     counts[index] = transmission <= Limits::max() ? unless_tiny : Limits::quiet_NaN();
   }
+}
+
+#ifdef __x86_64__
+// Without FMA, so that the values are the portable loop's.
+[[gnu::target("avx2")]] void logarithm_loop_avx2(std::span<float> counts, const float* dark,
+                                                 const float* gain, float scale) {
+  logarithm_loop(counts, dark, gain, scale);
+}
+#endif
+
+}  // namespace
+
+void take_logarithm(std::span<float> counts, const float* dark, const float* gain, float scale) {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx2")) {
+    logarithm_loop_avx2(counts, dark, gain, scale);
+    return;
+  }
+#endif
+  logarithm_loop(counts, dark, gain, scale);
 }
 
 int repair_invalid(std::span<float> row, Range counted) {

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <numeric>
 
 #include "base/error.hpp"
 #include "filter/corrector.hpp"
@@ -21,22 +20,36 @@ std::vector<float> running_median(const std::vector<float>& values, int radius) 
   return medians;
 }
 
-// Leaves what is no wider than `width`. A median alone would miss a stripe on a slope steeper than the stripe
-// is high, so the slope goes first. Both medians keep the edges of an object that is centred on the axis.
-void keep_narrow_features(std::vector<float>& line, int width) {
-  if (line.size() > 1) {
-    std::vector<float> slopes(line.size() - 1);
-    for (std::size_t index = 0; index < slopes.size(); ++index) slopes[index] = line[index + 1] - line[index];
-    slopes = running_median(slopes, width + 1);
-    double trend = line[0];
-    line[0] = 0;
-    for (std::size_t index = 0; index < slopes.size(); ++index) {
-      trend += slopes[index];
-      line[index + 1] = static_cast<float>(line[index + 1] - trend);
-    }
+// What in `line` is no wider than `width`. A median alone would miss a stripe on a slope steeper than the
+// stripe is high, so the slope of `guide` goes first. Medians keep the edges of an object that is centred on
+// the axis.
+std::vector<float> narrow_features(std::vector<float> line, const std::vector<float>& guide, int slope_radius,
+                                   int width) {
+  std::vector<float> slopes(line.size() - 1);
+  for (std::size_t index = 0; index < slopes.size(); ++index) slopes[index] = guide[index + 1] - guide[index];
+  slopes = running_median(slopes, slope_radius);
+  double trend = 0;
+  for (std::size_t index = 0; index < slopes.size(); ++index) {
+    trend += slopes[index];
+    line[index + 1] = static_cast<float>(line[index + 1] - trend);
   }
   const std::vector<float> broad = running_median(line, width);
   for (std::size_t index = 0; index < line.size(); ++index) line[index] -= broad[index];
+  return line;
+}
+
+// Where every pixel is a little off, the first pass takes part of that for slope; the second has a smoother
+// guide.
+std::vector<float> stripes_of(std::vector<float> line, int width) {
+  std::vector<float> stripes = narrow_features(line, line, width + 1, width);
+  for (std::size_t index = 0; index < line.size(); ++index) line[index] -= stripes[index];
+  std::vector<float> guide = running_median(line, width);
+  // The off-centre windows would flatten the ends.
+  std::copy_n(line.begin(), width, guide.begin());
+  std::copy_n(line.rbegin(), width, guide.rbegin());
+  const std::vector<float> rest = narrow_features(line, guide, 2 * width, width);
+  for (std::size_t index = 0; index < line.size(); ++index) stripes[index] += rest[index];
+  return stripes;
 }
 
 }  // namespace
@@ -78,8 +91,8 @@ Image estimate_ring_pattern(const Corrections& corrections, ImageSize stored, in
   std::vector<float> line(length);
   for (std::size_t index = 0; index < sums.size() / length; ++index) {
     for (int x = 0; x < length; ++x) line[x] = static_cast<float>(sums[index * between + x * along] / views);
-    keep_narrow_features(line, width_pixels);
-    for (int x = 0; x < length; ++x) pattern.pixels[index * between + x * along] = line[x];
+    const std::vector<float> stripes = stripes_of(line, width_pixels);
+    for (int x = 0; x < length; ++x) pattern.pixels[index * between + x * along] = stripes[x];
   }
   return pattern;
 }

@@ -13,10 +13,44 @@
 namespace conestream {
 namespace {
 
-// From here on a rounded normal draw is as good as a Poisson one (skewness under 0.04), and far quicker.
-constexpr double many_photons = 1000;
+// From here on a normal draw, skewed and rounded, has Poisson's first three moments to within 0.5%.
+constexpr float many_photons = 32;
 // A pixel that counts nothing has no logarithm.
-constexpr double fewest_photons = 0.5;
+constexpr float fewest_photons = 0.5F;
+constexpr int chance_levels = 1 << 16;
+
+// The normal distribution at the middles of equal steps of probability; it reaches 4.3 deviations.
+std::vector<float> normal_quantiles() {
+  std::vector<float> quantiles(chance_levels);
+  double z = 0;
+  for (int level = chance_levels / 2; level < chance_levels; ++level) {
+    const double tail = (chance_levels - level - 0.5) / chance_levels;
+    for (double newton_step = 1; std::abs(newton_step) > 1e-6; z += newton_step) {
+      const double density = std::exp(-0.5 * z * z) * std::numbers::inv_sqrtpi / std::numbers::sqrt2;
+      newton_step = (0.5 * std::erfc(z / std::numbers::sqrt2) - tail) / density;
+    }
+    quantiles[level] = static_cast<float>(z);
+    quantiles[chance_levels - 1 - level] = static_cast<float>(-z);
+  }
+  return quantiles;
+}
+
+// Inverts the distribution. std::poisson_distribution is too slow to feed a live scan, as it is set up anew
+// for each mean, and its draws differ between libraries.
+float poisson_count(float mean, std::uint16_t level, const std::vector<float>& quantiles) {
+  if (mean >= many_photons) {
+    const float z = quantiles[level];
+    return std::rint(mean + std::sqrt(mean) * z + (z * z - 1) / 6);
+  }
+  double term = std::exp(-static_cast<double>(mean));
+  double chance_left = (level + 0.5) / chance_levels - term;
+  int count = 0;
+  while (chance_left > 0) {
+    term *= static_cast<double>(mean) / ++count;
+    chance_left -= term;
+  }
+  return static_cast<float>(count);
+}
 
 // A smooth path of the angle that stays within the unit ball.
 class Stray {
@@ -51,18 +85,17 @@ void add_poisson_noise(Image& line_integrals, double photons, std::uint64_t seed
   if (!(photons > 0 && std::isfinite(photons))) {
     throw InputError(fmt::format("The photon count is {}. Give a positive number.", photons));
   }
+  static const std::vector<float> quantiles = normal_quantiles();
+  const auto air = static_cast<float>(photons);
   std::mt19937_64 random(seed);
-  std::normal_distribution<float> normal;
-  for (float& value : line_integrals.pixels) {
-    const double mean = photons * std::exp(-static_cast<double>(value));
+  std::uint64_t bits = 0;
+  for (std::size_t index = 0; index < line_integrals.pixels.size(); ++index) {
+    bits = index % 4 == 0 ? random() : bits >> 16;
+    float& value = line_integrals.pixels[index];
+    const float mean = air * std::exp(-value);
     if (!std::isfinite(mean)) continue;
-    double count = 0;
-    if (mean >= many_photons) {
-      count = std::round(mean + std::sqrt(mean) * normal(random));
-    } else if (mean > 0) {
-      count = std::poisson_distribution<int>(mean)(random);
-    }
-    value = static_cast<float>(std::log(photons / std::max(count, fewest_photons)));
+    const float count = poisson_count(mean, static_cast<std::uint16_t>(bits), quantiles);
+    value = std::log(air / std::max(count, fewest_photons));
   }
 }
 

@@ -125,7 +125,7 @@ TEST_CASE("A bad phantom file is refused with its line and the cause") {
 }
 
 TEST_CASE("Noisy counts have Poisson's mean and variance, and follow the seed") {
-  const double photons = GENERATE(100.0, 1e5);
+  const double photons = GENERATE(40.0, 150.0, 1e5);
   const Image clean({200, 200}, 1.5F);
   const auto noisy = [&](int seed) {
     Image image = clean;
