@@ -2,13 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <fstream>
 #include <glm/trigonometric.hpp>
 #include <initializer_list>
-#include <iterator>
 
 #include "base/embedded.hpp"
 #include "base/error.hpp"
+#include "io/text.hpp"
 #include "simulate/phantom.hpp"
 
 namespace conestream {
@@ -44,11 +43,12 @@ class PhantomParser {
     try {
       root = toml::parse(text);
     } catch (const toml::parse_error& error) {
-      fail(error.source(), error.description(), "Write the phantom as TOML, with a point in decimal numbers");
+      fail(error.source(), on_one_line(error.description()),
+           "Write the phantom as TOML, with decimal points and plain spaces and minus signs");
     }
     const toml::node* version = root.get("version");
     if (!version) throw file_error(file_, "the phantom has no version", "Begin the file with version = 1");
-    if (!version->is_number() || version->value<int>() != phantom_format_version) {
+    if (number(*version, "version") != phantom_format_version) {
       fail(version->source(), "this program reads only phantoms of version 1",
            "Write version = 1, or update conestream");
     }
@@ -72,7 +72,8 @@ class PhantomParser {
   void refuse_other_keys(const toml::table& table, std::initializer_list<std::string_view> known) const {
     for (const auto& [key, value] : table) {
       if (std::find(known.begin(), known.end(), key.str()) != known.end()) continue;
-      fail(key.source(), fmt::format("unknown key '{}'", key.str()), "Use one of " + comma_separated(known));
+      fail(key.source(), fmt::format("unknown key {}", excerpt(key.str())),
+           "Use one of " + comma_separated(known));
     }
   }
 
@@ -146,8 +147,7 @@ Phantom load_phantom(const std::string& name_or_file, double radius_mm) {
     throw file_error(name_or_file, "there is no such phantom or file",
                      "Give a phantom file or one of " + comma_separated(names));
   }
-  std::ifstream stream(name_or_file, std::ios::binary);
-  return parser.parse(std::string(std::istreambuf_iterator<char>(stream), {}));
+  return parser.parse(read_text_file(name_or_file));
 }
 
 }  // namespace conestream

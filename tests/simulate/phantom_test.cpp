@@ -106,6 +106,15 @@ TEST_CASE("A phantom file is scaled, and rotated about x, then y, then z") {
   CHECK(ellipsoid.world_from_body[1].z == Approx(1));
 }
 
+TEST_CASE("A phantom file saved as UTF-16 with Windows line ends is read") {
+  std::string bytes = "\xff\xfe";
+  for (const char c :
+       std::string("version=1\r\n[[ellipsoid]]\r\ncentre=[0,0,0]\r\nsemi-axes=[1,1,1]\r\ndensity=0.5")) {
+    bytes += {c, '\0'};
+  }
+  CHECK(phantom_from_text(bytes).ellipsoids.at(0).density_per_mm == 0.5);
+}
+
 TEST_CASE("A bad phantom file is refused with its line and the cause") {
   const auto refusal = [](const std::string& text, const std::string& message) {
     CHECK_THROWS_WITH(phantom_from_text(text), ContainsSubstring(message));
@@ -114,11 +123,12 @@ TEST_CASE("A bad phantom file is refused with its line and the cause") {
   refusal("", "no version");
   refusal("version = 2", "mine.toml:1: this program reads only phantoms of version 1");
   refusal("version = 1", "no list of ellipsoids");
-  refusal(start + "radius = 1", "mine.toml:4: unknown key 'radius'");
+  refusal(start + "radius = 1", "mine.toml:4: unknown key \"radius\"");
   refusal(start + "semi-axes = [1, 1, 1]", "mine.toml:2: this ellipsoid has no density");
   refusal(start + "semi-axes = [0,5, 1, 1]", "mine.toml:4: semi-axes needs three numbers");
   refusal(start + "semi-axes = [1, 0, 1]", "mine.toml:4: a semi-axis");
   refusal(start + "semi-axes = [1, 1, 1]\ndensity = nan", "mine.toml:5: density needs a number");
+  refusal(start + "[[]", "mine.toml:4:");
   refusal(start + "density = 0,5", "mine.toml:4:");
   CHECK_THROWS_WITH(load_phantom("shep-logan", 1), ContainsSubstring("head, markers, shepp-logan"));
   CHECK_THROWS_AS(load_phantom("head", 0), InputError);
