@@ -45,7 +45,7 @@ float bilinear(vec2 at, int view) {
   vec2 rows = mix(four.wx, four.zy, share.x);
   return mix(rows.x, rows.y, share.y);
 #else
-  return texture(views, vec3(at, view)).r;
+  return textureLod(views, vec3(at, view), 0.0).r;
 #endif
 }
 

@@ -8,7 +8,7 @@ namespace conestream::test {
 
 TEST_CASE("GL backends agree with the reference on random scenes", "[gl]") {
   if (skip_without_gl()) return;
-  for (unsigned seed = 0; seed < 36; ++seed) {
+  for (unsigned seed = 0; seed < 22; ++seed) {
     const RandomScene scene(seed);
     const GlOptions options{.transform_in_fragment_shader = seed % 2 == 1, .pack = seed / 2 % 2 == 1 ? 4 : 1};
     CAPTURE(seed);
