@@ -39,6 +39,10 @@ struct Image {
     size = new_size;
     pixels.resize(size.pixel_count());
   }
+  void keep_rows(Range kept) {
+    pixels.erase(pixels.begin(), pixels.begin() + std::ptrdiff_t{kept.begin} * size.columns);
+    resize({size.columns, kept.size()});
+  }
   bool empty() const { return pixels.empty(); }
   float* row(int index) { return pixels.data() + static_cast<std::size_t>(index) * size.columns; }
   const float* row(int index) const { return pixels.data() + static_cast<std::size_t>(index) * size.columns; }

@@ -116,4 +116,11 @@ double Orbit::detector_roll_deg(const Pose& pose) const {
   return glm::degrees(std::atan2(along_columns, along_rows));
 }
 
+double mean_axis_column(std::span<const Pose> poses, ImageSize detector) {
+  const glm::dvec3 centre_mm = Orbit::fit(poses, detector).centre_mm;
+  double sum = 0;
+  for (const Pose& pose : poses) sum += pose.project(centre_mm).x;
+  return sum / static_cast<double>(poses.size());
+}
+
 }  // namespace conestream

@@ -30,4 +30,7 @@ struct Orbit {
   double detector_roll_deg(const Pose& pose) const;
 };
 
+/// The column that the orbit's centre projects to, averaged over the views.
+double mean_axis_column(std::span<const Pose> poses, ImageSize detector);
+
 }  // namespace conestream

@@ -81,10 +81,7 @@ class CpuBackprojector final : public Backprojector {
     flush();
     window_views_ = std::clamp(views, 1, max_window());
   }
-  std::string renderer() const override {
-    return fmt::format("{}, {}, {} thread{}", processor_name(), instruction_set_name(set_), pool_.size(),
-                       pool_.size() == 1 ? "" : "s");
-  }
+  std::string renderer() const override { return cpu_renderer_name(set_, pool_.size()); }
   BackprojectorTimes times() const override { return times_; }
 
  private:
@@ -145,6 +142,10 @@ class CpuBackprojector final : public Backprojector {
 
 }  // namespace
 }  // namespace cpu
+
+std::string cpu_renderer_name(InstructionSet set, int threads) {
+  return fmt::format("{}, {}, {} thread{}", processor_name(), instruction_set_name(set), threads, threads == 1 ? "" : "s");
+}
 
 std::unique_ptr<Backprojector> make_cpu_backprojector(const BackprojectorSetup& setup, VoxelMask mask,
                                                       InstructionSet set) {

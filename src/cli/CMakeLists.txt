@@ -1,0 +1,12 @@
+find_package(CLI11 REQUIRED)
+# Not a library: commands register themselves, and a linker would drop them from an archive.
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+add_executable(conestream ${sources})
+target_link_libraries(conestream PRIVATE conestream_pipeline CLI11::CLI11)
+foreach(module iterative live viewer)
+  if(TARGET conestream_${module})
+    target_link_libraries(conestream PRIVATE conestream_${module})
+  endif()
+endforeach()
+set_source_files_properties(arguments.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -O0)
+install(TARGETS conestream RUNTIME COMPONENT program)

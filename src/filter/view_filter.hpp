@@ -1,0 +1,45 @@
+#pragma once
+
+#include "base/image.hpp"
+#include "filter/ramp_filter.hpp"
+#include "geometry/trajectory.hpp"
+
+namespace conestream {
+
+struct FilterOptions {
+  RampWindow window = RampWindow::ramp;
+  /// Each row is continued by this share of its width, fading to 0, for objects wider than the detector.
+  double pad_share = 0;
+};
+
+/// FDK's weights and ramp: after this, a Backprojector's sum is the volume in 1/mm. One thread at a time.
+class ViewFilter {
+ public:
+  /// Filters just `rows` of a detector. The trajectory must outlive the filter.
+  ViewFilter(const Trajectory& trajectory, ImageSize detector, Range rows, const FilterOptions& options);
+
+  ImageSize filtered_size() const { return {trajectory_.filtered_columns().size(), rows_.size()}; }
+  /// The matrix that goes with the filtered view.
+  glm::dmat4x3 pixel_from_world(const Pose& pose) const;
+  /// `line_integrals` holds just the filter's rows; `step_rad` is the angle that the view stands for.
+  void apply(const Image& line_integrals, const Pose& pose, double step_rad, Image& filtered);
+
+ private:
+  void tabulate_redundancy(const Pose& pose, double step_rad);
+  void weigh_row(const float* line_integrals, const Pose& pose, int row, float* weighted) const;
+  void extend_edges(float* pairs) const;
+
+  const Trajectory& trajectory_;
+  ImageSize detector_;
+  Range rows_;
+  std::vector<float> fade_;
+  int first_column_place_;  // Where column 0 lies in the ramp filter's rows.
+  RampFilter ramp_;
+  Image weighted_;
+  // Along the middle row and beyond its ends. Other rows shift it, to follow a rolled detector.
+  std::vector<float> column_weights_;
+  int column_weights_margin_ = 0;
+  double axis_columns_per_row_ = 0;
+};
+
+}  // namespace conestream

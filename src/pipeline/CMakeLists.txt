@@ -1,0 +1,3 @@
+find_package(nlohmann_json REQUIRED)
+conestream_module(pipeline
+  LINKS conestream_backproject conestream_filter conestream_io conestream_simulate nlohmann_json::nlohmann_json)

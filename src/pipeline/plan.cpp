@@ -1,0 +1,132 @@
+#include "pipeline/plan.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "backproject/shadow.hpp"
+#include "filter/axis_finder.hpp"
+#include "pipeline/scan_geometry.hpp"
+#include "pipeline/volume_grid.hpp"
+
+namespace conestream {
+namespace {
+
+void require_whole_scan(const ViewReader& read_stored, std::string_view option, std::string_view remedy) {
+  if (!read_stored) throw InputError(fmt::format("{} needs the whole scan, so it cannot run live. {}.", option, remedy));
+}
+
+std::vector<Pose> corrected_poses(const Corrector& corrector, std::vector<Pose> poses) {
+  for (Pose& pose : poses) pose = corrector.output_pose(pose);
+  return poses;
+}
+
+// Moves the poses onto the axis that the frames show, and returns its column.
+double find_axis(Corrections corrections, ImageSize stored_size, const ViewReader& read_stored, std::vector<Pose>& poses) {
+  if (corrections.upright_by_transposing) {
+    throw InputError("--axis-column auto needs the rotation axis to run down the images. Give --transpose and a geometry to match.");
+  }
+  // Unbinned, so that the shift is in the poses' own columns.
+  corrections.bin = 1;
+  const ImageSize oriented_size = corrections.orientation.size_of(stored_size);
+  const Corrector corrector(std::move(corrections), stored_size);
+  const Range rows = corrector.output_size().all_rows();
+  const Range stored_rows = corrector.stored_rows(rows);
+  Image stored;
+  const ViewReader read = [&](int view, Image& line_integrals) {
+    read_stored(view, stored);
+    stored.keep_rows(stored_rows);
+    corrector.apply(stored, rows, line_integrals);
+  };
+  const double shift = find_axis_shift_columns(corrected_poses(corrector, poses), corrector.output_size(), read);
+  for (Pose& pose : poses) pose = pose.shifted({shift, 0});
+  return mean_axis_column(poses, oriented_size);
+}
+
+FilterOptions choose_filter(const Settings& settings) {
+  const int window = settings.choice("filter", {"ramp", "shepp-logan", "cosine", "hamming", "hann"}).value_or(0);
+  const double pad_share = settings.number("pad").value_or(0);
+  if (pad_share < 0 || pad_share > 2) throw settings.bad_value("pad", "a share of the detector's width, from 0 to 2");
+  return {static_cast<RampWindow>(window), pad_share};
+}
+
+}  // namespace
+
+Range Plan::rows_seen_by(const Grid& part) const {
+  const int rows = detector().rows;
+  // The shadow test reads whole cells, and a margin round them.
+  const double overhang_voxels = kill.shadow_threshold ? VoxelMask::cell_side : 0;
+  const int margin_rows = kill.shadow_threshold ? Shadow::margin_pixels + 2 : 1;
+  double lowest = rows;
+  double highest = 0;
+  for (const Pose& pose : poses) {
+    for (int corner = 0; corner < 8; ++corner) {
+      const glm::dvec3 far_side(corner & 1, corner >> 1 & 1, corner >> 2);
+      const glm::dvec3 corner_mm = part.position_mm(far_side * (glm::dvec3(part.size - 1) + overhang_voxels));
+      if (!(pose.depth(corner_mm) > 0)) return {0, rows};
+      const double row = std::clamp<double>(pose.project(corner_mm).y, 0, rows - 1);
+      lowest = std::min(lowest, row);
+      highest = std::max(highest, row);
+    }
+  }
+  return {std::max(0, static_cast<int>(lowest) - margin_rows), std::min(rows, static_cast<int>(highest) + 2 + margin_rows)};
+}
+
+OptionSpecs filter_options() {
+  const std::string group = "Filter";
+  return {
+      {"filter", "ramp|shepp-logan|cosine|hamming|hann", "From the sharpest to the smoothest (default ramp)", group},
+      {"redundancy", "auto|full|short|displaced", "The weights for rays that are measured twice", group},
+      {"pad", "SHARE", "Continue each row by this share of its width, for an object wider than the detector", group},
+  };
+}
+
+OptionSpecs plan_options() {
+  return join_options({geometry_options(), grid_options(), input_options(), filter_options(), engine_options(), kill_options()});
+}
+
+Plan make_plan(const Settings& settings, ImageSize stored_size, std::vector<Pose> poses, Corrections corrections,
+               const ViewReader& read_stored, Log& log) {
+  const FilterOptions filter = choose_filter(settings);
+  const int redundancy = settings.choice("redundancy", {"auto", "full", "short", "displaced"}).value_or(0);
+  Engine engine = choose_engine(settings, log);
+  const int views = static_cast<int>(poses.size());
+
+  const Orbit orbit = Orbit::fit(poses, corrections.orientation.size_of(stored_size));
+  corrections.upright_by_transposing = orbit.detector_roll_deg(poses.front()) > 45;
+  if (const std::optional<int> width_pixels = settings.integer("rings", 1, 255)) {
+    require_whole_scan(read_stored, "--rings", "Use it with `reconstruct` afterwards");
+    corrections.ring_pattern = estimate_ring_pattern(corrections, stored_size, views, read_stored, *width_pixels);
+  }
+  std::optional<double> found_axis_column;
+  if (settings.text("axis-column") == "auto") {
+    require_whole_scan(read_stored, "--axis-column auto", "Give the column that it found in an earlier scan");
+    found_axis_column = find_axis(corrections, stored_size, read_stored, poses);
+    log.note(fmt::format("Axis: column {:.2f} (--axis-column)", *found_axis_column));
+  }
+  auto corrector = std::make_shared<const Corrector>(std::move(corrections), stored_size);
+  poses = corrected_poses(*corrector, std::move(poses));
+
+  // FDK's weights and their limits do not concern the iterative methods.
+  Log unheard;
+  Trajectory trajectory(poses, corrector->output_size(), static_cast<Redundancy>(redundancy),
+                        settings.text("method").value_or("fdk") == "fdk" ? log : unheard);
+  const bool fan_beam = corrector->output_size().rows == 1;
+  const Grid grid = choose_grid(settings, trajectory, fan_beam, log);
+  Kill kill = choose_kill(settings, trajectory, fan_beam);
+  if (kill.density_range && !engine.is_gl()) {
+    throw InputError("--kill density runs on the GL backends only. Give --backend gl-ag, or use --kill shadow.");
+  }
+  engine.gl.density_range = kill.density_range;
+  engine.gl.planned_views = views;
+  return {stored_size, std::move(corrector), std::move(poses), std::move(trajectory), filter, grid,
+          std::move(kill), std::move(engine), found_axis_column};
+}
+
+Plan make_plan(const Scan& scan, ImageStack& views, Log& log) {
+  const StackInfo& info = views.info();
+  std::vector<Pose> poses = scan_poses(scan, info, log);
+  const ViewReader read = [&](int view, Image& image) { views.read(view, info.size.all_rows(), image); };
+  return make_plan(scan.settings, info.size, std::move(poses), scan_corrections(scan, info, log), read, log);
+}
+
+}  // namespace conestream

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "filter/view_filter.hpp"
+#include "pipeline/engine.hpp"
+#include "pipeline/kill.hpp"
+#include "pipeline/scan.hpp"
+
+namespace conestream {
+
+/// Every decision of a reconstruction, taken before the first frame.
+struct Plan {
+  ImageSize stored_size;
+  std::shared_ptr<const Corrector> corrector;
+  std::vector<Pose> poses;  ///< For the corrector's output.
+  Trajectory trajectory;
+  FilterOptions filter;
+  Grid grid;
+  Kill kill;
+  Engine engine;
+  /// What --axis-column auto found, in the oriented image's columns.
+  std::optional<double> found_axis_column;
+
+  int views() const { return static_cast<int>(poses.size()); }
+  ImageSize detector() const { return corrector->output_size(); }
+  bool is_fan_beam() const { return detector().rows == 1; }
+  /// The detector rows that a part of the volume projects to, in any view.
+  Range rows_seen_by(const Grid& part) const;
+};
+
+OptionSpecs filter_options();
+/// Geometry, volume, input, filter, engine and early kill: all that make_plan() reads.
+OptionSpecs plan_options();
+
+/// `poses` and `corrections` come from scan_poses() and scan_corrections(). `read_stored` may be empty, for a
+/// scan still to come; options that need the whole scan are then refused.
+Plan make_plan(const Settings& settings, ImageSize stored_size, std::vector<Pose> poses, Corrections corrections,
+               const ViewReader& read_stored, Log& log);
+
+/// For a scan that is all there.
+Plan make_plan(const Scan& scan, ImageStack& views, Log& log);
+
+}  // namespace conestream

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <array>
+#include <filesystem>
+#include <span>
+
+#include "geometry/grid.hpp"
+
+namespace conestream {
+
+/// The three central planes of a volume, gathered as its slices go by.
+class Preview {
+ public:
+  explicit Preview(const Grid& grid);
+
+  /// Takes what it needs from whole z slices, x fastest.
+  void take(Range slices, std::span<const float> voxels);
+  /// Side by side at one scale: x–y, x–z and y–z, the first axis to the right and the second up.
+  void write(const std::filesystem::path& file) const;
+
+ private:
+  Grid grid_;
+  std::array<Image, 3> planes_;
+};
+
+}  // namespace conestream

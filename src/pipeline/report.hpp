@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <nlohmann/json_fwd.hpp>
+#include <string>
+#include <vector>
+
+#include "pipeline/pipeline.hpp"
+
+namespace conestream {
+
+/// A JSON object, built key by key. A slash in a key nests: "volume/size".
+class Report {
+ public:
+  Report();
+  ~Report();
+  Report(const Report&) = delete;
+  Report& operator=(const Report&) = delete;
+
+  void text(std::string_view key, std::string_view value);
+  void flag(std::string_view key, bool value);
+  void count(std::string_view key, std::int64_t value);
+  void number(std::string_view key, double value);
+  void counts(std::string_view key, const std::vector<int>& values);
+  void numbers(std::string_view key, const std::vector<double>& values);
+
+  /// The engine, the scan and the grid.
+  void describe_plan(const Plan& plan);
+  /// Rates over `seconds`, the time of each stage, and the stage that limits.
+  void describe_run(const Plan& plan, const PipelineStats& stats, double seconds, double read_seconds);
+  void describe_log(const Log& log);
+
+  std::string json() const;
+
+ private:
+  nlohmann::json& at(std::string_view key);
+
+  std::unique_ptr<nlohmann::json> root_;
+};
+
+}  // namespace conestream

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "io/image_stack.hpp"
+#include "simulate/phantom.hpp"
+
+namespace conestream {
+
+/// A phantom's projections, made as they are read.
+class SimulatedStack final : public ImageStack {
+ public:
+  /// With no `photons` the line integrals are exact.
+  SimulatedStack(Phantom phantom, std::vector<Pose> poses, ImageSize size, std::optional<double> photons = {},
+                 std::uint64_t seed = 0);
+
+  const StackInfo& info() const override { return info_; }
+  void read(int frame, Range rows, Image& image) override;
+  std::vector<std::filesystem::path> files() const override { return {}; }
+
+ private:
+  Phantom phantom_;
+  std::vector<Pose> poses_;
+  StackInfo info_;
+  std::optional<double> photons_;
+  std::uint64_t seed_;
+};
+
+}  // namespace conestream
