@@ -4,7 +4,7 @@
 
 #include "base/error.hpp"
 #include "base/limits.hpp"
-#include "io/geometry_file.hpp"
+#include "io/geometry_formats.hpp"
 #include "io/number_table.hpp"
 #include "io/text.hpp"
 
@@ -50,6 +50,29 @@ std::size_t angle_column(const std::filesystem::path& file, const NumberTable& t
 
 }  // namespace
 
+void angles_to_degrees(const std::filesystem::path& file, std::vector<double>& angles, std::string_view title,
+                       std::string_view remedy, Log& log) {
+  if (std::ssize(angles) > limits::max_views) {
+    throw file_error(
+        file, fmt::format("{} angles are past the limit of {} views", angles.size(), limits::max_views),
+        "Check that this is the file you meant");
+  }
+  if (!std::all_of(angles.begin(), angles.end(), [](double angle) { return std::abs(angle) < 1e9; })) {
+    throw file_error(file, "holds an angle that is not finite or is beyond 1e9", "Correct it");
+  }
+
+  const auto [least, most] = std::minmax_element(angles.begin(), angles.end());
+  if (names_degrees(title)) return;
+  if (names_radians(title)) {
+    log.note(fmt::format("{}: the angles are in radians, as the file says", file.string()));
+    for (double& angle : angles) angle *= 180 / std::numbers::pi;
+  } else if (angles.size() > 3 && *most > *least && std::max(-*least, *most) < 4.1 * std::numbers::pi) {
+    throw file_error(file,
+                     fmt::format("the angles run from {:g} to {:g}, which looks like radians", *least, *most),
+                     remedy);
+  }
+}
+
 std::vector<double> read_angles_deg(const std::filesystem::path& file, Log& log) {
   const NumberTable table = read_number_table(file);
   std::vector<double> angles = table.all_numbers();
@@ -77,25 +100,8 @@ std::vector<double> read_angles_deg(const std::filesystem::path& file, Log& log)
     angles.clear();
     for (const NumberTable::Row& row : table.rows) angles.push_back(row.numbers[column]);
   }
-  if (std::ssize(angles) > limits::max_views) {
-    throw file_error(
-        file, fmt::format("{} angles are past the limit of {} views", angles.size(), limits::max_views),
-        "Check that this is the file you meant");
-  }
-  if (!std::all_of(angles.begin(), angles.end(), [](double angle) { return std::abs(angle) < 1e9; })) {
-    throw file_error(file, "holds an angle that is not finite or is beyond 1e9", "Correct it");
-  }
-
-  const auto [least, most] = std::minmax_element(angles.begin(), angles.end());
-  if (names_degrees(unit_text)) return angles;
-  if (names_radians(unit_text)) {
-    log.note(fmt::format("{}: the angles are in radians, as its title says", file.string()));
-    for (double& angle : angles) angle *= 180 / std::numbers::pi;
-  } else if (angles.size() > 3 && *most > *least && std::max(-*least, *most) < 4.1 * std::numbers::pi) {
-    throw file_error(file,
-                     fmt::format("the angles run from {:g} to {:g}, which looks like radians", *least, *most),
-                     "Give degrees, or add a first line that says \"radians\" or \"degrees\"");
-  }
+  angles_to_degrees(file, angles, unit_text,
+                    "Give degrees, or add a first line that says \"radians\" or \"degrees\"", log);
   return angles;
 }
 

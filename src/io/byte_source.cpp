@@ -16,6 +16,12 @@ InputError cut_short_error(const std::filesystem::path& file, std::uint64_t byte
                     "The file is cut short or its header is wrong; copy or export it again");
 }
 
+InputError excess_error(const std::filesystem::path& file, std::uint64_t expected_bytes) {
+  return file_error(
+      file, fmt::format("the data goes on past the {} bytes that the header accounts for", expected_bytes),
+      "Correct the header's sizes, pixel type or bytes to skip");
+}
+
 InputError damaged_error(const std::filesystem::path& file, std::string_view cause) {
   return file_error(file, cause, "The file is damaged or incomplete; copy or export it again");
 }
@@ -56,6 +62,11 @@ void InputFile::read(std::uint64_t offset, std::span<std::byte> bytes) {
 
 void InputFile::expect(std::uint64_t length) {
   if (length > size_) throw cut_short_error(path_, size_, length);
+}
+
+void InputFile::expect_end(std::uint64_t length, std::uint64_t slack) {
+  expect(length);
+  if (size_ - length >= slack) throw excess_error(path_, length);
 }
 
 std::string InputFile::text(std::uint64_t offset, std::uint64_t count) {

@@ -15,8 +15,10 @@ class ByteSource {
  public:
   virtual ~ByteSource() = default;
   virtual void read(std::uint64_t offset, std::span<std::byte> bytes) = 0;
-  /// Says that the content is to end at `length`. Throws at once where it plainly cannot.
-  virtual void expect(std::uint64_t length) = 0;
+  /// Says that the content is to end at `length`, with fewer than `slack` bytes after it: more would mean
+  /// that the header's sizes are wrong. Throws at once if it can tell, and otherwise from the read that finds
+  /// out.
+  virtual void expect_end(std::uint64_t length, std::uint64_t slack) = 0;
   /// A compressed source is decoded to its end to find this.
   virtual std::uint64_t size() = 0;
 };
@@ -30,7 +32,9 @@ class InputFile final : public ByteSource {
   InputFile& operator=(const InputFile&) = delete;
 
   void read(std::uint64_t offset, std::span<std::byte> bytes) override;
-  void expect(std::uint64_t length) override;
+  void expect_end(std::uint64_t length, std::uint64_t slack) override;
+  /// Throws unless the file has at least this length.
+  void expect(std::uint64_t length);
   std::uint64_t size() override { return size_; }
   /// Up to `count` bytes, fewer at the end of the file.
   std::string text(std::uint64_t offset, std::uint64_t count);
@@ -48,6 +52,7 @@ std::unique_ptr<ByteSource> open_bzip2(const std::filesystem::path& file, std::u
 
 InputError cut_short_error(const std::filesystem::path& file, std::uint64_t bytes,
                            std::uint64_t needed_bytes);
+InputError excess_error(const std::filesystem::path& file, std::uint64_t expected_bytes);
 InputError damaged_error(const std::filesystem::path& file, std::string_view cause);
 
 /// Whether a header claims so much from so few bytes that they are to be decoded before memory is spent on

@@ -26,18 +26,21 @@ class CompressedSource : public ByteSource {
     if (position_ == offset) produce(bytes);
     if (position_ != end) throw cut_short_error(file_.path(), position_, std::max(end, expected_));
     // The checksum comes last.
-    if (position_ == expected_) skip_to(expected_ + 1);
+    if (position_ != expected_) return;
+    skip_to(expected_ + slack_);
+    if (position_ == expected_ + slack_) throw excess_error(file_.path(), expected_);
   }
 
-  void expect(std::uint64_t length) override {
+  void expect_end(std::uint64_t length, std::uint64_t slack) override {
     expected_ = length;
+    slack_ = slack;
     const std::uint64_t stored = file_.size() - start_;
     if (length / max_ratio_ > stored) {
       throw damaged_error(
           file_.path(),
           fmt::format("{} compressed bytes cannot hold the {} that its header claims", stored, length));
     }
-    if (needs_proof(length, stored)) read(length, {});
+    if (length <= block_bytes || needs_proof(length, stored)) read(length, {});
   }
 
   std::uint64_t size() override {
@@ -107,6 +110,7 @@ class CompressedSource : public ByteSource {
   }
 
   std::uint64_t max_ratio_;
+  std::uint64_t slack_ = 0;
   std::string input_;
   std::span<char> pending_;
   std::vector<std::byte> skipped_;

@@ -1,5 +1,6 @@
 #include "io/formats.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <glm/geometric.hpp>
 #include <glm/matrix.hpp>
@@ -13,7 +14,10 @@ namespace {
 class PackedStack final : public ImageStack {
  public:
   explicit PackedStack(PackedFrames frames) : frames_(std::move(frames)) {
-    frames_.source->expect(frames_.offset + frames_.bytes());
+    // A line end may follow the pixels, but not a whole row.
+    const std::uint64_t row_bytes = frames_.info.size.columns * pixel_bytes(frames_.info.type);
+    frames_.source->expect_end(frames_.offset + frames_.bytes(),
+                               std::clamp<std::uint64_t>(row_bytes, 3, 256));
   }
 
   const StackInfo& info() const override { return frames_.info; }
@@ -130,6 +134,16 @@ void PackedFrames::align_to_end() {
 
 std::unique_ptr<ImageStack> open_packed(PackedFrames frames) {
   return std::make_unique<PackedStack>(std::move(frames));
+}
+
+std::unique_ptr<ImageStack> open_with_data_file(const std::filesystem::path& header,
+                                                const std::function<std::unique_ptr<ImageStack>()>& open) {
+  try {
+    return open();
+  } catch (const InputError& error) {
+    if (contains(error.what(), header.string())) throw;
+    throw InputError(fmt::format("{}: {}", header.string(), error.what()));
+  }
 }
 
 std::optional<std::filesystem::path> companion_file(const std::filesystem::path& file) {

@@ -2,6 +2,7 @@
 
 // What the image formats share. The rest of the program uses image_stack.hpp and volume_file.hpp.
 
+#include <functional>
 #include <span>
 
 #include "geometry/grid.hpp"
@@ -45,6 +46,10 @@ struct PackedFrames {
 };
 std::unique_ptr<ImageStack> open_packed(PackedFrames frames);
 
+/// Adds the header's name to errors that name only its data file.
+std::unique_ptr<ImageStack> open_with_data_file(const std::filesystem::path& header,
+                                                const std::function<std::unique_ptr<ImageStack>()>& open);
+
 std::unique_ptr<ImageStack> open_metaimage(const std::filesystem::path& file);
 std::unique_ptr<ImageStack> open_nrrd(const std::filesystem::path& file);
 std::unique_ptr<ImageStack> open_nifti(const std::filesystem::path& file);
@@ -54,6 +59,15 @@ std::unique_ptr<ImageStack> open_png(const std::filesystem::path& file);
 std::unique_ptr<ImageStack> open_tiff(const std::filesystem::path& file);
 std::unique_ptr<ImageStack> open_hdf5(const std::filesystem::path& file, StackOptions::Part part);
 std::unique_ptr<ImageStack> open_raw(const std::filesystem::path& file, const RawLayout& layout);
+
+/// What a Data Exchange file holds besides its views.
+struct ExchangeContents {
+  bool flats = false;
+  bool darks = false;
+  std::vector<double> angles_deg;
+};
+ExchangeContents read_exchange_contents(const std::filesystem::path& file, Log& log);
+bool is_hdf5(const std::filesystem::path& file);
 
 /// What a volume's header records.
 struct VolumeHeader {

@@ -15,6 +15,11 @@ bool is_plastimatch_matrix(const std::filesystem::path& file);
 std::vector<std::filesystem::path> plastimatch_matrix_files(const std::filesystem::path& folder);
 Pose read_plastimatch_matrix(const std::filesystem::path& file);
 
+/// Converts angles to degrees by the unit that `title` names. Without one, refuses those that look like
+/// radians.
+void angles_to_degrees(const std::filesystem::path& file, std::vector<double>& angles, std::string_view title,
+                       std::string_view remedy, Log& log);
+
 /// A 3×4 matrix from its twelve numbers, row by row.
 glm::dmat4x3 matrix_from_rows(std::span<const double> numbers);
 

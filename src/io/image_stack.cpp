@@ -30,7 +30,12 @@ std::unique_ptr<ImageStack> open_one_file(const std::filesystem::path& file, con
   for (const std::string_view magic : {"II*\0"sv, "MM\0*"sv, "II+\0"sv, "MM\0+"sv}) {
     if (start.starts_with(magic)) return open_tiff(file);
   }
-  // MORE
+  if (start.starts_with("\x89PNG")) return open_png(file);
+  if (start.starts_with("NRRD") || extension == ".nhdr") return open_nrrd(file);
+  if (start.starts_with("\x93NUMPY")) return open_npy(file);
+  if (is_hdf5(file)) return open_hdf5(file, options.part);
+  if (extension == ".nii" || extension == ".nii.gz") return open_nifti(file);
+  if (extension == ".pfm" || extension == ".pgm") return open_netpbm(file);
   if (extension == ".mha" || extension == ".mhd") return open_metaimage(file);
   if (named_as_image) throw damaged_error(file, fmt::format("does not start as a {} file does", extension));
   throw file_error(

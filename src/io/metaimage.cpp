@@ -129,7 +129,7 @@ std::unique_ptr<ImageStack> open_metaimage(const std::filesystem::path& file) {
       fields.has("HeaderSize") ? fields.integer("HeaderSize", -1, std::int64_t{1} << 48) : 0;
   const std::uint64_t start = skip > 0 ? skip : attached ? header.bytes : 0;
   const std::filesystem::path& data = frames.files.back();
-  try {
+  return open_with_data_file(file, [&] {
     if (fields.is_on("CompressedData")) {
       if (fields.has("CompressedDataSize")) {
         InputFile(data).expect(start + fields.integer("CompressedDataSize", 0, std::int64_t{1} << 48));
@@ -139,21 +139,9 @@ std::unique_ptr<ImageStack> open_metaimage(const std::filesystem::path& file) {
       frames.source = std::make_unique<InputFile>(data);
       frames.offset = start;
       if (skip < 0) frames.align_to_end();
-      // A whole row too many means that the sizes or the type are wrong, and every row would be misread.
-      const std::uint64_t end = frames.offset + frames.bytes();
-      const std::uint64_t row_bytes = frames.info.size.columns * pixel_bytes(frames.info.type);
-      if (frames.source->size() >= end + std::max<std::uint64_t>(row_bytes, 3)) {
-        throw fields.error("DimSize",
-                           fmt::format("which accounts for {} of the {} bytes of {}", end,
-                                       frames.source->size(), data.filename().string()),
-                           "Correct DimSize, ElementType or HeaderSize");
-      }
     }
     return open_packed(std::move(frames));
-  } catch (const InputError& error) {
-    if (attached || contains(error.what(), file.string())) throw;
-    throw InputError(fmt::format("{}: {}", file.string(), error.what()));
-  }
+  });
 }
 
 std::string metaimage_header(const VolumeHeader& header, std::string_view data_file) {

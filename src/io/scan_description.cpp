@@ -1,11 +1,14 @@
 #include "io/scan_description.hpp"
 
 #include <algorithm>
+#include <array>
 #include <map>
 
 #include "base/error.hpp"
+#include "io/formats.hpp"
 #include "io/geometry_formats.hpp"
 #include "io/scan_formats.hpp"
+#include "io/scanner.hpp"
 #include "io/text.hpp"
 
 namespace conestream {
@@ -43,6 +46,19 @@ Paths main_series(const std::filesystem::path& folder, const Paths& images) {
   return groups[0];
 }
 
+struct Scanner {
+  bool (*recognises)(const std::filesystem::path&);
+  /// Picks the one to read among a folder's settings files.
+  std::filesystem::path (*choose)(const Paths&);
+  ScanDescription (*read)(const std::filesystem::path&, Log&);
+};
+
+constexpr std::array scanners{
+    Scanner{is_flexray_settings, [](const Paths& files) { return files.front(); }, read_flexray},
+    Scanner{[](const std::filesystem::path& file) { return extension_of(file) == ".xtekct"; },
+            only_settings_file, read_nikon},
+    Scanner{is_skyscan_log, choose_skyscan_log, read_skyscan}};
+
 void add_plastimatch_geometry(ScanDescription& scan) {
   std::error_code ignored;
   const auto first = std::filesystem::path(scan.view_files[0]).replace_extension(".txt");
@@ -69,7 +85,13 @@ ScanDescription describe_images(const std::filesystem::path& input, Log& log) {
                        .folder = folder ? input : images[0].parent_path()};
   if (images.size() == 1 && !folder) {
     scan.view_files = images;
-    // HDF5
+    if (is_hdf5(images[0])) {
+      ExchangeContents contents = read_exchange_contents(images[0], log);
+      scan.kind = "Data Exchange file";
+      if (contents.flats) scan.flat_files = images;
+      if (contents.darks) scan.dark_files = images;
+      scan.angles_deg = std::move(contents.angles_deg);
+    }
     return scan;
   }
 
@@ -104,7 +126,16 @@ ScanDescription describe_images(const std::filesystem::path& input, Log& log) {
 }
 
 ScanDescription describe_scan_input(const std::filesystem::path& input, Log& log) {
-  // SCANNERS
+  std::error_code ignored;
+  const bool folder = std::filesystem::is_directory(input, ignored);
+  const Paths candidates = folder                                    ? list_folder(input)
+                           : std::filesystem::exists(input, ignored) ? Paths{input}
+                                                                     : Paths{};
+  for (const Scanner& scanner : scanners) {
+    Paths files;
+    std::copy_if(candidates.begin(), candidates.end(), std::back_inserter(files), scanner.recognises);
+    if (!files.empty()) return scanner.read(scanner.choose(files), log);
+  }
   return describe_images(input, log);
 }
 

@@ -20,7 +20,12 @@ struct VolumeFormat {
 constexpr std::array volume_formats{
     VolumeFormat{".mha", [](const VolumeHeader& header) { return metaimage_header(header, "LOCAL"); }},
     VolumeFormat{".mhd", [](const VolumeHeader&) { return std::string(); }},
-    // MORE
+    VolumeFormat{".nrrd", nrrd_header},
+    VolumeFormat{".nii", nifti_header},
+    VolumeFormat{".nii.gz", nifti_header},
+    VolumeFormat{".tif", tiff_header},
+    VolumeFormat{".tiff", tiff_header},
+    VolumeFormat{".npy", npy_header},
 };
 
 const VolumeFormat& volume_format_of(const std::filesystem::path& file) {
@@ -149,7 +154,7 @@ void write_voxels(const std::filesystem::path& file, const Grid& grid, const Vox
   });
 
   // The file that the user named comes last.
-  // COMPANION
+  if (companion && !detached) write_text_file(*companion, npy_companion_text(header));
   output.commit();
   if (detached) write_text_file(file, metaimage_header(header, companion->filename().string()));
 }
