@@ -49,6 +49,9 @@ class Backprojector {
   /// Finishes, then copies out whole z slices, x fastest. Killed voxels are 0.
   void read_slices(Range slices, std::span<float> voxels);
   Volume read_volume();
+  /// The voxels at first + index·step, x fastest, for display. The cpu backend gives them at once, without
+  /// the views that wait in its window; killed voxels may not be 0.
+  virtual void sample(glm::ivec3 first, glm::ivec3 step, glm::ivec3 counts, std::span<float> voxels);
 
   /// The largest window that set_window() takes: the setup's, or the backend's limit if that is lower.
   virtual int max_window() const = 0;

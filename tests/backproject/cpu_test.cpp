@@ -79,6 +79,11 @@ TEST_CASE("window, threads and clearing do not change the cpu volume") {
     std::vector<float> slice(scene.setup.grid.slice_voxels());
     other->read_slices({z, z + 1}, slice);
     CHECK(std::equal(slice.begin(), slice.end(), &first.voxels[first.grid.index({0, 0, z})]));
+
+    Volume samples(Grid{(first.grid.size + 1) / 2});
+    other->sample({0, 0, 0}, {2, 2, 2}, samples.grid.size, samples.voxels);
+    const glm::ivec3 probe = samples.grid.size / 2;
+    CHECK(samples.at(probe) == first.at(2 * probe));
   }
 }
 

@@ -75,6 +75,9 @@ class CpuBackprojector final : public Backprojector {
     window_.clear();
     volume_.clear(pool_);
   }
+  void sample(glm::ivec3 first, glm::ivec3 step, glm::ivec3 counts, std::span<float> voxels) override {
+    volume_.sample(first, step, counts, voxels);
+  }
   int max_window() const override { return setup().window; }
   int window() const override { return window_views_; }
   void set_window(int views) override {
@@ -144,7 +147,8 @@ class CpuBackprojector final : public Backprojector {
 }  // namespace cpu
 
 std::string cpu_renderer_name(InstructionSet set, int threads) {
-  return fmt::format("{}, {}, {} thread{}", processor_name(), instruction_set_name(set), threads, threads == 1 ? "" : "s");
+  return fmt::format("{}, {}, {} thread{}", processor_name(), instruction_set_name(set), threads,
+                     threads == 1 ? "" : "s");
 }
 
 std::unique_ptr<Backprojector> make_cpu_backprojector(const BackprojectorSetup& setup, VoxelMask mask,

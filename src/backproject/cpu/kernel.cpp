@@ -83,116 +83,165 @@ HWY_NOINLINE void add_gathered(const KernelBlock& block, const KernelView& view,
 }
 
 // ---- Upright detector: the run and the weight are constant along a line, so two runs are blended once.
+// A bundle's lines see nearly the same pixels, so they share their loop bounds and go four at a time.
 
-struct UprightLines {
-  VectorRanges vectors;
+constexpr int max_blended = (max_segment + 2 * max_lanes) * (max_tables + 1);
+using BlendedLines = std::array<std::array<float, max_blended>, bundle_side>;
+
+struct UprightBundle {
   PerLine<int> run;
-  PerLine<float> near_weight;
+  PerLine<float> near_weight;  // Both weights are 0 for a line that misses the detector.
   PerLine<float> far_weight;
   PerLine<float> place;
   PerLine<float> place_step;
+  // For each vector of each line: where its stretch of blended pixels starts, and its first place from there.
+  std::array<PerLine<int>, max_vectors> base;
+  std::array<PerLine<float>, max_vectors> offset;
+  int first_vector;
+  int vectors;
+  int first_pixel;
+  int pixels;
+  float steepest;
 };
 
-struct BlendedLine {
-  alignas(64) std::array<float, max_segment*(max_tables + 1) + 2 * max_tables * max_lanes> pixels;
-  PerVector<int> base;      // Where each vector's stretch of `pixels` starts,
-  PerVector<float> offset;  // and its first voxel's place from there.
-};
-
-HWY_INLINE void plan_upright(const KernelBlock& block, const KernelView& view, const BundleCoordinates& at,
-                             UprightLines& plan) {
+// False if the lines differ too much, or step too far, for permutes.
+HWY_INLINE bool plan_upright(const KernelBlock& block, const KernelView& view, const BundleCoordinates& at,
+                             UprightBundle& plan) {
+  constexpr float far_away = 1e30F;
+  Floats begin = splat(far_away);
+  Floats end = splat(0);
+  Floats steepest = splat(0);
   for (int line = 0; line < bundle_lines; line += lanes) {
     const Floats w = load(&at.start[2][line]);
     const Floats inverse_w = hn::IfThenElseZero(w > splat(1e-12F), splat(1) / w);
     const Floats run = load(&at.start[0][line]) * inverse_w;
     const Floats place = load(&at.start[1][line]) * inverse_w;
     const Floats step = splat(at.step[1]) * inverse_w;
-    const auto on_detector = hn::And(run > splat(side_padding - 1), run < splat(side_padding + view.runs));
     const Floats per_place = splat(1) / hn::Max(step, splat(1e-9F));
-    const Floats enters = hn::Ceil((splat(run_padding - 1) - place) * per_place);
-    const Floats leaves = hn::Ceil((splat(run_padding + view.run_length) - place) * per_place);
-    plan.vectors.set(line, hn::Max(enters, load(&block.live_begin[line])),
-                     hn::IfThenElseZero(on_detector, hn::Min(leaves, load(&block.live_end[line]))));
+    const Floats enters =
+        hn::Max(hn::Ceil((splat(run_padding - 1) - place) * per_place), load(&block.live_begin[line]));
+    const Floats leaves = hn::Min(hn::Ceil((splat(run_padding + view.run_length) - place) * per_place),
+                                  load(&block.live_end[line]));
+    const auto live = hn::And(enters < leaves,
+                              hn::And(run > splat(side_padding - 1), run < splat(side_padding + view.runs)));
+    begin = hn::Min(begin, hn::IfThenElse(live, enters, splat(far_away)));
+    end = hn::Max(end, hn::IfThenElseZero(live, leaves));
+    steepest = hn::Max(steepest, hn::IfThenElseZero(live, step));
 
-    const Floats safe_run = hn::IfThenElseZero(on_detector, run);
-    const Floats weight = inverse_w * inverse_w;
-    const Floats far_weight = weight * fraction(safe_run);
-    store_whole(safe_run, &plan.run[line]);
+    const Floats live_run = hn::IfThenElseZero(live, run);
+    const Floats weight = hn::IfThenElseZero(live, inverse_w * inverse_w);
+    const Floats far_weight = weight * fraction(live_run);
+    store_whole(live_run, &plan.run[line]);
     hn::Store(weight - far_weight, floats, &plan.near_weight[line]);
     hn::Store(far_weight, floats, &plan.far_weight[line]);
-    hn::Store(place, floats, &plan.place[line]);
-    hn::Store(step, floats, &plan.place_step[line]);
+    hn::Store(hn::IfThenElse(live, place, splat(far_away)), floats, &plan.place[line]);
+    hn::Store(hn::IfThenElseZero(live, step), floats, &plan.place_step[line]);
   }
+  plan.vectors = (static_cast<int>(greatest(end)) + lanes - 1) / lanes;
+  if (plan.vectors == 0) return true;
+  plan.first_vector = static_cast<int>(least(begin)) / lanes;
+  plan.vectors -= plan.first_vector;
+  plan.steepest = greatest(steepest);
+
+  Floats lowest = splat(far_away);
+  Floats highest = splat(0);
+  for (int line = 0; line < bundle_lines; line += lanes) {
+    const Floats step = load(&plan.place_step[line]);
+    const Floats first = hn::MulAdd(step, splat(plan.first_vector * lanes), load(&plan.place[line]));
+    hn::Store(first, floats, &plan.place[line]);
+    lowest = hn::Min(lowest, first);
+    highest = hn::Max(highest, hn::IfThenElseZero(first < splat(far_away),
+                                                  hn::MulAdd(step, splat(plan.vectors * lanes - 1), first)));
+  }
+  const float low = least(lowest);
+  const float high = greatest(highest) + 2.01F;
+  if (plan.steepest > max_step(max_tables) || low < 0 || high > static_cast<float>(view.run_stride) ||
+      high - low > max_blended - (max_tables + 2) * max_lanes) {
+    return false;
+  }
+  plan.first_pixel = static_cast<int>(low) & -lanes;
+  plan.pixels = static_cast<int>(high) - plan.first_pixel;
+
+  for (int line = 0; line < bundle_lines; line += lanes) {
+    const Floats first = load(&plan.place[line]);
+    const Floats from_first_pixel =
+        hn::IfThenElseZero(first < splat(far_away), first - splat(plan.first_pixel));
+    const Floats step = load(&plan.place_step[line]);
+    Floats along = splat(0);
+    for (int vector = 0; vector < plan.vectors; ++vector, along += splat(lanes)) {
+      const Floats place = hn::MulAdd(along, step, from_first_pixel);
+      store_whole(place, &plan.base[vector][line]);
+      hn::Store(fraction(place), floats, &plan.offset[vector][line]);
+    }
+  }
+  return true;
 }
 
-HWY_INLINE void blend_runs(const KernelView& view, const UprightLines& plan, int line, BlendedLine& blended) {
-  const int begin = plan.vectors.begin[line];
-  const int count = plan.vectors.end[line] - begin;
-  const float vector_step = plan.place_step[line] * lanes;
-  const float first_place = plan.place[line] + static_cast<float>(begin) * vector_step;
-  const int first_pixel = static_cast<int>(first_place) & -lanes;
-  const float from_first = first_place - static_cast<float>(first_pixel);
-  for (int vector = 0; vector < count; vector += lanes) {
-    const Floats place =
-        hn::MulAdd(hn::Iota(floats, static_cast<float>(vector)), splat(vector_step), splat(from_first));
-    store_whole(place, &blended.base[vector]);
-    hn::Store(fraction(place), floats, &blended.offset[vector]);
+HWY_INLINE void blend_runs(const KernelView& view, const UprightBundle& plan, int first_line,
+                           BlendedLines& blended) {
+  std::array<const float*, bundle_side> near;
+  std::array<Floats, bundle_side> near_weight;
+  std::array<Floats, bundle_side> far_weight;
+  const std::ptrdiff_t run_stride = view.run_stride;
+#pragma GCC unroll 4
+  for (int line = 0; line < bundle_side; ++line) {
+    near[line] = view.pixels + plan.run[first_line + line] * run_stride + plan.first_pixel;
+    near_weight[line] = splat(plan.near_weight[first_line + line]);
+    far_weight[line] = splat(plan.far_weight[first_line + line]);
   }
-
-  const float* near = view.pixels + std::ptrdiff_t{plan.run[line]} * view.run_stride + first_pixel;
-  const float* far = near + view.run_stride;
-  const Floats near_weight = splat(plan.near_weight[line]);
-  const Floats far_weight = splat(plan.far_weight[line]);
-  const int last_pixel =
-      static_cast<int>(from_first + static_cast<float>(count * lanes - 1) * plan.place_step[line] + 1.01F);
-  for (std::ptrdiff_t pixel = 0; pixel <= last_pixel; pixel += lanes) {
-    hn::Store(hn::MulAdd(load(near + pixel), near_weight, load(far + pixel) * far_weight), floats,
-              &blended.pixels[pixel]);
+  for (std::ptrdiff_t pixel = 0, end = plan.pixels; pixel < end; pixel += lanes) {
+#pragma GCC unroll 4
+    for (int line = 0; line < bundle_side; ++line) {
+      const float* pixels = near[line] + pixel;
+      hn::Store(hn::MulAdd(load(pixels), near_weight[line], load(pixels + run_stride) * far_weight[line]),
+                floats, &blended[line][pixel]);
+    }
   }
 }
 
 template <int tables>
-HWY_INLINE void add_blended(const BlendedLine& blended, float place_step, int count, float* voxels) {
-  const Floats ramp = hn::Iota(floats, 0.0F) * splat(place_step);
-#pragma GCC unroll 2
-  for (std::ptrdiff_t vector = 0; vector < count; ++vector, voxels += lanes) {
-    const Floats place = ramp + splat(blended.offset[vector]);
-    const Neighbours pixels = look_up<tables>(&blended.pixels[blended.base[vector]], whole(place));
-    hn::Store(hn::MulAdd(pixels.upper - pixels.lower, fraction(place), load(voxels) + pixels.lower), floats,
-              voxels);
+HWY_INLINE void add_blended(const KernelBlock& block, const UprightBundle& plan, int first_line,
+                            const BlendedLines& blended) {
+  std::array<Floats, bundle_side> ramp;
+  std::array<float*, bundle_side> voxels;
+#pragma GCC unroll 4
+  for (int line = 0; line < bundle_side; ++line) {
+    ramp[line] = hn::Iota(floats, 0.0F) * splat(plan.place_step[first_line + line]);
+    voxels[line] = block.voxels + ((first_line + line) * block.segment + plan.first_vector * lanes);
+  }
+  for (std::ptrdiff_t vector = 0, end = plan.vectors; vector < end; ++vector) {
+    const float* offsets = &plan.offset[vector][first_line];
+    const int* bases = &plan.base[vector][first_line];
+#pragma GCC unroll 4
+    for (int line = 0; line < bundle_side; ++line) {
+      const Floats place = ramp[line] + splat(offsets[line]);
+      const Neighbours pixels = look_up<tables>(&blended[line][bases[line]], whole(place));
+      float* sums = voxels[line] + vector * lanes;
+      hn::Store(hn::MulAdd(pixels.upper - pixels.lower, fraction(place), load(sums) + pixels.lower), floats,
+                sums);
+    }
   }
 }
 
 void add_upright(const KernelBlock& block, const KernelView& view, const BundleCoordinates& at) {
-  UprightLines plan;
-  plan_upright(block, view, at, plan);
-  // A load that spans two fresh stores stalls, so each line is blended one turn before it is read.
-  std::array<BlendedLine, 2> blended;
-  int pending = -1;
-  for (int line = 0, turn = 0; line <= bundle_lines; ++line) {
-    if (line < bundle_lines) {
-      if (plan.vectors.begin[line] == plan.vectors.end[line]) continue;
-      if (plan.place_step[line] > max_step(max_tables)) {
-        add_gathered(block, view, at, line);
-        continue;
-      }
-      blend_runs(view, plan, line, blended[turn]);
+  UprightBundle plan;
+  if (!plan_upright(block, view, at, plan)) {
+    for (int line = 0; line < bundle_lines; ++line) {
+      if (plan.near_weight[line] + plan.far_weight[line] != 0) add_gathered(block, view, at, line);
     }
-    turn ^= 1;
-    if (pending >= 0) {
-      const int begin = plan.vectors.begin[pending];
-      const int count = plan.vectors.end[pending] - begin;
-      const float step = plan.place_step[pending];
-      float* voxels = block.voxels + (pending * block.segment + begin * lanes);
-      if (min_tables == 1 && step <= max_step(1)) {
-        add_blended<min_tables>(blended[turn], step, count, voxels);
-      } else if (step <= max_step(2)) {
-        add_blended<2>(blended[turn], step, count, voxels);
-      } else {
-        add_blended<max_tables>(blended[turn], step, count, voxels);
-      }
+    return;
+  }
+  if (plan.vectors == 0) return;
+  alignas(64) BlendedLines blended;
+  for (int first_line = 0; first_line < bundle_lines; first_line += bundle_side) {
+    blend_runs(view, plan, first_line, blended);
+    if (plan.steepest <= max_step(1)) {
+      add_blended<1>(block, plan, first_line, blended);
+    } else if (plan.steepest <= max_step(2)) {
+      add_blended<2>(block, plan, first_line, blended);
+    } else {
+      add_blended<max_tables>(block, plan, first_line, blended);
     }
-    pending = line;
   }
 }
 

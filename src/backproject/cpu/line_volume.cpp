@@ -34,6 +34,20 @@ void LineVolume::clear(ThreadPool& pool) {
   });
 }
 
+void LineVolume::sample(glm::ivec3 first, glm::ivec3 step, glm::ivec3 counts, std::span<float> voxels) const {
+  const Grid samples{counts};
+  const int along = axes_[0];
+  glm::ivec3 index;
+  for (index[axes_[2]] = 0; index[axes_[2]] < counts[axes_[2]]; ++index[axes_[2]]) {
+    for (index[axes_[1]] = 0; index[axes_[1]] < counts[axes_[1]]; ++index[axes_[1]]) {
+      for (index[along] = 0; index[along] < counts[along]; ++index[along]) {
+        const glm::ivec3 at = first + index * step;
+        voxels[samples.index(index)] = *voxel(at[along], at[axes_[1]], at[axes_[2]]);
+      }
+    }
+  }
+}
+
 void LineVolume::copy_slices(Range slices, std::span<float> voxels, ThreadPool& pool) const {
   const Range along = axes_[0] == 2 ? slices : Range{0, grid_.size[axes_[0]]};
   const Range across_b = axes_[2] == 2 ? slices : Range{0, grid_.size[axes_[2]]};

@@ -25,6 +25,8 @@ class LineVolume {
   void clear(ThreadPool& pool);
   /// Copies whole z slices out, x fastest.
   void copy_slices(Range slices, std::span<float> voxels, ThreadPool& pool) const;
+  /// Copies out the voxels at first + index·step, x fastest.
+  void sample(glm::ivec3 first, glm::ivec3 step, glm::ivec3 counts, std::span<float> voxels) const;
 
  private:
   std::size_t block_offset(glm::ivec3 index) const;

@@ -8,6 +8,8 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
+
 #include "backproject/cpu/kernel.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -54,6 +56,14 @@ HWY_INLINE Floats fraction(Floats value) {
 #endif
 }
 
+HWY_INLINE float least(Floats values) {
+  return hn::GetLane(hn::MinOfLanes(floats, values));
+}
+
+HWY_INLINE float greatest(Floats values) {
+  return hn::GetLane(hn::MaxOfLanes(floats, values));
+}
+
 HWY_INLINE Floats mix(Floats from, Floats to, Floats share) {
   return hn::MulAdd(to - from, share, from);
 }
@@ -64,7 +74,7 @@ constexpr int max_tables = 4;
 
 /// The most pixels a voxel at which a vector's neighbours still lie within this many tables.
 constexpr float max_step(int tables) {
-  const float reach = static_cast<float>(tables * lanes - min_tables) - 0.01F;
+  const float reach = static_cast<float>(tables * lanes - std::min(tables, min_tables)) - 0.01F;
   return lanes == 1 ? static_cast<float>(tables) : reach / static_cast<float>(lanes - 1);
 }
 
@@ -103,7 +113,7 @@ template <int tables>
 HWY_INLINE Neighbours look_up(const float* pixels, Ints index) {
   // A 64-byte load nearly always spans two cache lines, so AVX-512 shares its loads; the others share the
   // index.
-  if constexpr (min_tables == 2) {
+  if constexpr (min_tables == 2 && tables > 1) {
     return {pick<tables>(pixels, index), pick<tables>(pixels, index + hn::Set(ints, 1))};
   } else {
     return {pick<tables>(pixels, index), pick<tables>(pixels + 1, index)};
