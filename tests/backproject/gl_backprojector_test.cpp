@@ -168,7 +168,7 @@ TEST_CASE("Code in the same GL context can supply views and update the volume", 
   if (skip_without_gl()) return;
   const RandomScene scene = scene_in_windows_of(2, 1);
   const double tolerance = 1e-4 + sampler_tolerance();
-  const std::shared_ptr<gl::Context> context = gl::make_headless_context();
+  std::shared_ptr<gl::Context> context = gl::make_headless_context();
   SliceBackprojector device(scene.setup, VoxelMask(scene.setup.grid),
                             {.pack = 4, .make_context = [&] { return context; }});
   const auto [columns, rows] = scene.setup.view_size;

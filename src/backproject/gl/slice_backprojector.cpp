@@ -9,7 +9,7 @@
 namespace conestream {
 namespace {
 
-const GlOptions& checked_gl_options(const GlOptions& options) {
+GlOptions checked_gl_options(const GlOptions& options) {
   if (options.pack != 1 && options.pack != 4) {
     throw InputError(fmt::format("A texture cannot pack {} slices. Give --pack 1 or 4.", options.pack));
   }
