@@ -35,4 +35,9 @@ class Monitor {
 void run_with_viewer(const std::string& title, Log& log, const std::function<bool()>& should_close,
                      const std::function<void(Monitor* monitor)>& work);
 
+/// Shows a volume until the window is closed or `should_close` says so. Throws Error if no window can be
+/// opened.
+void view_volume(const std::string& title, Volume volume, Log& log,
+                 const std::function<bool()>& should_close);
+
 }  // namespace conestream::viewer

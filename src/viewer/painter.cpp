@@ -1,0 +1,115 @@
+#include "viewer/painter.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <fstream>
+#include <glm/common.hpp>
+
+namespace conestream::viewer {
+namespace {
+
+constexpr std::array<float, 4> font_heights{15, 13, 15, 26};
+
+std::string find_font(const char* file) {
+  for (const char* folder : {"truetype/dejavu", "dejavu-sans-fonts", "dejavu", "TTF", "truetype"}) {
+    std::string path = fmt::format("/usr/share/fonts/{}/{}", folder, file);
+    if (std::ifstream(path)) return path;
+  }
+  return {};
+}
+
+ImFont* loaded_font(Font font) {
+  return ImGui::GetIO().Fonts->Fonts[static_cast<int>(font)];
+}
+
+glm::vec2 text_size(const std::string& text, Font font) {
+  ImFont* face = loaded_font(font);
+  return from_im(face->CalcTextSizeA(face->FontSize, FLT_MAX, 0, text.c_str()));
+}
+
+}  // namespace
+
+void apply_theme(float scale) {
+  // Latin, Greek, Cyrillic and punctuation, for file names.
+  static constexpr std::array<ImWchar, 7> glyphs{0x20, 0x17F, 0x370, 0x45F, 0x2010, 0x2026, 0};
+  ImFontAtlas& atlas = *ImGui::GetIO().Fonts;
+  for (const Font font : {Font::body, Font::small, Font::heading, Font::large}) {
+    const std::string path = find_font(font == Font::heading ? "DejaVuSans-Bold.ttf" : "DejaVuSans.ttf");
+    ImFontConfig config;
+    config.SizePixels = std::round(font_heights[static_cast<int>(font)] * scale);
+    config.OversampleH = 2;
+    if (path.empty()) {
+      atlas.AddFontDefault(&config);
+    } else {
+      atlas.AddFontFromFileTTF(path.c_str(), config.SizePixels, &config, glyphs.data());
+    }
+  }
+
+  ImGuiStyle& style = ImGui::GetStyle();
+  style.WindowBorderSize = 0;
+  style.FrameRounding = 4;
+  style.FramePadding = {10, 5};
+  style.ItemSpacing = {6, 6};
+  style.ScaleAllSizes(scale);
+  const auto set = [&](ImGuiCol part, ImU32 ink) {
+    style.Colors[part] = ImGui::ColorConvertU32ToFloat4(ink);
+  };
+  set(ImGuiCol_Text, colour::text);
+  set(ImGuiCol_TextSelectedBg, colour::faded(colour::accent, 90));
+  for (const ImGuiCol part : {ImGuiCol_Button, ImGuiCol_FrameBg}) set(part, IM_COL32(36, 43, 55, 255));
+  for (const ImGuiCol part : {ImGuiCol_ButtonHovered, ImGuiCol_FrameBgHovered})
+    set(part, IM_COL32(52, 62, 78, 255));
+  for (const ImGuiCol part : {ImGuiCol_ButtonActive, ImGuiCol_FrameBgActive})
+    set(part, IM_COL32(34, 92, 94, 255));
+}
+
+float px(float length) {
+  return std::round(length * loaded_font(Font::body)->FontSize / font_heights[0]);
+}
+
+float draw_text(glm::vec2 at, const std::string& text, ImU32 ink, Font font, glm::vec2 anchor) {
+  const glm::vec2 size = text_size(text, font);
+  ImFont* face = loaded_font(font);
+  ImGui::GetWindowDrawList()->AddText(face, face->FontSize, im(glm::round(at - anchor * size)), ink,
+                                      text.c_str());
+  return size.x;
+}
+
+void draw_tag(glm::vec2 at, const std::string& text, ImU32 ink, Font font, glm::vec2 anchor) {
+  const glm::vec2 margin(px(6), px(3));
+  const glm::vec2 size = text_size(text, font) + 2.0F * margin;
+  const glm::vec2 low = glm::round(at - anchor * size);
+  fill({low, low + size}, colour::faded(colour::well, 190), px(4));
+  draw_text(low + margin, text, ink, font);
+}
+
+void draw_line(glm::vec2 from, glm::vec2 to, ImU32 ink, float width) {
+  ImGui::GetWindowDrawList()->AddLine(im(from), im(to), ink, px(width));
+}
+
+void fill(const Rect& rect, ImU32 ink, float rounding) {
+  ImGui::GetWindowDrawList()->AddRectFilled(im(rect.low), im(rect.high), ink, rounding);
+}
+
+void mouse_area(const char* id, const Rect& rect) {
+  ImGui::SetCursorScreenPos(im(rect.low));
+  ImGui::InvisibleButton(id, im(glm::max(rect.size(), 1.0F)),
+                         ImGuiButtonFlags_MouseButtonLeft | ImGuiButtonFlags_MouseButtonRight |
+                             ImGuiButtonFlags_MouseButtonMiddle);
+}
+
+std::string format_value(double value) {
+  const double size = std::abs(value);
+  if (size < 1e-30) return "0";  // Also the mark of a voxel killed on the device.
+  if (!(size >= 1e-5 && size < 1e6)) return fmt::format("{:.2e}", value);
+  return fmt::format("{:.{}f}", value, std::clamp(3 - static_cast<int>(std::floor(std::log10(size))), 0, 5));
+}
+
+std::string format_mm(double position_mm, double spacing_mm) {
+  const int decimals = std::clamp(static_cast<int>(std::ceil(0.5 - std::log10(spacing_mm))), 1, 7);
+  return fmt::format("{:.{}f}", position_mm, decimals);
+}
+
+}  // namespace conestream::viewer

@@ -1,0 +1,97 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <thread>
+
+#include "base/stopwatch.hpp"
+#include "io/volume_file.hpp"
+#include "pipeline/pipeline.hpp"
+#include "viewer/snapshot.hpp"
+#include "viewer/window.hpp"
+
+namespace conestream::viewer {
+
+/// A name in the working folder that no file has: "conestream-001.png".
+std::filesystem::path unused_file_name(std::string_view extension);
+
+/// Takes snapshots of a pipeline's volume or of a still one, on a thread of its own, since a pipeline makes
+/// its visitors wait. Made and destroyed on the window's thread.
+class VolumeFeed {
+ public:
+  /// The share of the scan's weight that the first so many frames hold.
+  using ShareOfScan = std::function<double(int frames)>;
+
+  VolumeFeed(Window& window, Log& log, ShareOfScan share);
+  ~VolumeFeed();
+  VolumeFeed(const VolumeFeed&) = delete;
+  VolumeFeed& operator=(const VolumeFeed&) = delete;
+
+  void prepare(Engine& engine);
+  void follow(const Plan& plan, Pipeline& pipeline);
+  /// Lets go of the pipeline, and shows a copy of its volume if asked to.
+  void release(bool keep_copy);
+  void hold(Volume volume);
+  void hold_copy(const Grid& grid, const SliceReader& read_slices);
+
+  /// The slices to take, if the volume is still on this grid.
+  void want(const Grid& grid, glm::ivec3 voxel);
+  /// For the window's thread. Absent while there is nothing new or the device is still drawing it.
+  std::optional<Snapshot> take();
+  bool has_snapshot() const;
+  /// Writes the volume as it is now to an unused name.
+  void request_save();
+  /// What the user should be told, once.
+  std::string take_message();
+
+ private:
+  struct Device;
+  struct Source {
+    Grid grid;
+    int up_axis = 2;
+    bool per_mm = false;
+    int planned_views = 0;
+    Pipeline* pipeline = nullptr;
+    Volume still;
+    int still_frames = 0;
+    bool thinned = false;
+    // What the window has, and when more may be taken.
+    glm::ivec3 slices_sent{-1};
+    int planes_frames = -1;
+    int reduced_frames = -1;
+    double planes_due_seconds = 0;
+    double reduced_due_seconds = 0;
+  };
+
+  void run();
+  void keep_thinned(const Grid& grid, const SliceReader& read_slices);
+  void refresh(glm::ivec3 voxel);
+  void fill_from(Backprojector& backprojector, Snapshot& snapshot);
+  void save();
+  void tell(std::string message);
+
+  Window& window_;
+  Log& log_;
+  ShareOfScan share_;
+  const bool software_;
+  const Stopwatch clock_;
+
+  std::mutex source_mutex_;  // Held through a visit, so the window's thread never takes it.
+  Source source_;
+
+  mutable std::mutex mutex_;
+  std::condition_variable changed_;
+  std::vector<std::weak_ptr<Device>> devices_;
+  std::atomic<bool> shared_context_taken_ = false;
+  Grid wanted_grid_;
+  glm::ivec3 wanted_voxel_{0};
+  std::optional<Snapshot> ready_;
+  std::string message_;
+  bool save_requested_ = false;
+  bool stopping_ = false;
+  std::thread thread_;
+};
+
+}  // namespace conestream::viewer
