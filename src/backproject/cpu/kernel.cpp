@@ -101,7 +101,9 @@ struct UprightBundle {
   int vectors;
   int first_pixel;
   int pixels;
+  int first_run;
   float steepest;
+  bool by_permutes;
 };
 
 // False if the lines differ too much, or step too far, for permutes.
@@ -111,6 +113,7 @@ HWY_INLINE bool plan_upright(const KernelBlock& block, const KernelView& view, c
   Floats begin = splat(far_away);
   Floats end = splat(0);
   Floats steepest = splat(0);
+  Floats first_run = splat(far_away);
   for (int line = 0; line < bundle_lines; line += lanes) {
     const Floats w = load(&at.start[2][line]);
     const Floats inverse_w = hn::IfThenElseZero(w > splat(1e-12F), splat(1) / w);
@@ -128,6 +131,8 @@ HWY_INLINE bool plan_upright(const KernelBlock& block, const KernelView& view, c
     end = hn::Max(end, hn::IfThenElseZero(live, leaves));
     steepest = hn::Max(steepest, hn::IfThenElseZero(live, step));
 
+    first_run = hn::Min(first_run, hn::IfThenElse(live, run, splat(far_away)));
+
     const Floats live_run = hn::IfThenElseZero(live, run);
     const Floats weight = hn::IfThenElseZero(live, inverse_w * inverse_w);
     const Floats far_weight = weight * fraction(live_run);
@@ -142,6 +147,7 @@ HWY_INLINE bool plan_upright(const KernelBlock& block, const KernelView& view, c
   plan.first_vector = static_cast<int>(least(begin)) / lanes;
   plan.vectors -= plan.first_vector;
   plan.steepest = greatest(steepest);
+  plan.first_run = static_cast<int>(least(first_run));
 
   Floats lowest = splat(far_away);
   Floats highest = splat(0);
@@ -199,9 +205,18 @@ HWY_INLINE void blend_runs(const KernelView& view, const UprightBundle& plan, in
   }
 }
 
+// The pixels that the next view will blend. Runs are too short for the processor to learn to fetch them ahead.
+struct Upcoming {
+  const float* pixels;
+  std::ptrdiff_t run_stride;
+  std::ptrdiff_t per_vector;
+};
+
 template <int tables>
 HWY_INLINE void add_blended(const KernelBlock& block, const UprightBundle& plan, int first_line,
-                            const BlendedLines& blended) {
+                            const BlendedLines& blended, Upcoming upcoming) {
+  constexpr int runs_ahead = tables > 2 ? 3 : 2;
+  upcoming.pixels += first_line / bundle_side * runs_ahead * upcoming.run_stride;
   std::array<Floats, bundle_side> ramp;
   std::array<float*, bundle_side> voxels;
 #pragma GCC unroll 4
@@ -210,6 +225,12 @@ HWY_INLINE void add_blended(const KernelBlock& block, const UprightBundle& plan,
     voxels[line] = block.voxels + ((first_line + line) * block.segment + plan.first_vector * lanes);
   }
   for (std::ptrdiff_t vector = 0, end = plan.vectors; vector < end; ++vector) {
+#pragma GCC unroll 3
+    for (int run = 0; run < runs_ahead; ++run) {
+      __builtin_prefetch(upcoming.pixels + run * upcoming.run_stride, 0, 2);
+      if (tables > 2) __builtin_prefetch(upcoming.pixels + run * upcoming.run_stride + lanes, 0, 2);
+    }
+    upcoming.pixels += upcoming.per_vector;
     const float* offsets = &plan.offset[vector][first_line];
     const int* bases = &plan.base[vector][first_line];
 #pragma GCC unroll 4
@@ -223,9 +244,8 @@ HWY_INLINE void add_blended(const KernelBlock& block, const UprightBundle& plan,
   }
 }
 
-void add_upright(const KernelBlock& block, const KernelView& view, const BundleCoordinates& at) {
-  UprightBundle plan;
-  if (!plan_upright(block, view, at, plan)) {
+void add_upright(const KernelBlock& block, const KernelView& view, const BundleCoordinates& at, const UprightBundle& plan, const Upcoming& upcoming) {
+  if (!plan.by_permutes) {
     for (int line = 0; line < bundle_lines; ++line) {
       if (plan.near_weight[line] + plan.far_weight[line] != 0) add_gathered(block, view, at, line);
     }
@@ -236,11 +256,11 @@ void add_upright(const KernelBlock& block, const KernelView& view, const BundleC
   for (int first_line = 0; first_line < bundle_lines; first_line += bundle_side) {
     blend_runs(view, plan, first_line, blended);
     if (plan.steepest <= max_step(1)) {
-      add_blended<1>(block, plan, first_line, blended);
+      add_blended<1>(block, plan, first_line, blended, upcoming);
     } else if (plan.steepest <= max_step(2)) {
-      add_blended<2>(block, plan, first_line, blended);
+      add_blended<2>(block, plan, first_line, blended, upcoming);
     } else {
-      add_blended<max_tables>(block, plan, first_line, blended);
+      add_blended<max_tables>(block, plan, first_line, blended, upcoming);
     }
   }
 }
@@ -370,14 +390,36 @@ void add_window(const KernelBlock& block, std::span<const KernelView> views) {
   constexpr std::size_t cache_line_floats = 16;
   const std::size_t block_floats = std::size_t{bundle_lines} * block.segment;
   std::size_t prefetched = 0;
+  // Each view is planned one turn early.
+  std::array<BundleCoordinates, 2> at;
+  std::array<UprightBundle, 2> plans;
+  const auto prepare = [&](std::size_t index) HWY_ATTR {
+    UprightBundle& plan = plans[index % 2];
+    locate_bundle(block, views[index], at[index % 2]);
+    if (views[index].upright) plan.by_permutes = plan_upright(block, views[index], at[index % 2], plan);
+  };
+  prepare(0);
   for (std::size_t index = 0; index < views.size(); ++index) {
     // Spread over the window, the next block's trip from memory hides behind the arithmetic.
     for (; prefetched * views.size() < block_floats * (index + 1); prefetched += cache_line_floats) {
       __builtin_prefetch(block.upcoming + prefetched, 0, 2);
     }
-    BundleCoordinates at;
-    locate_bundle(block, views[index], at);
-    (views[index].upright ? add_upright : add_tilted)(block, views[index], at);
+    const std::size_t turn = index % 2;
+    Upcoming upcoming{views[index].pixels, 0, 0};
+    if (index + 1 < views.size()) {
+      const KernelView& next = views[index + 1];
+      const UprightBundle& plan = plans[1 - turn];
+      prepare(index + 1);
+      if (next.upright && plan.by_permutes && plan.vectors > 0) {
+        upcoming = {next.pixels + (std::ptrdiff_t{plan.first_run} * next.run_stride + plan.first_pixel), next.run_stride,
+                    plan.pixels / plan.vectors + 1};
+      }
+    }
+    if (views[index].upright) {
+      add_upright(block, views[index], at[turn], plans[turn], upcoming);
+    } else {
+      add_tilted(block, views[index], at[turn]);
+    }
   }
 }
 
