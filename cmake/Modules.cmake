@@ -22,10 +22,17 @@ function(conestream_module name)
   if(BUILD_TESTING AND tests)
     add_executable(${name}_tests ${tests})
     target_link_libraries(${name}_tests PRIVATE conestream_${name} conestream_test_support ${arg_TEST_LINKS})
-    catch_discover_tests(${name}_tests TEST_SPEC "~[gl]~[.]" TEST_PREFIX "${name}: "
-      PROPERTIES SKIP_RETURN_CODE 77)
-    catch_discover_tests(${name}_tests TEST_SPEC "[gl]~[.]" TEST_PREFIX "${name}: "
-      PROPERTIES SKIP_RETURN_CODE 77 LABELS gl)
+    if(NOT name STREQUAL "gl")
+      catch_discover_tests(${name}_tests TEST_SPEC "~[gl]~[.]" TEST_PREFIX "${name}: " PROPERTIES SKIP_RETURN_CODE 77)
+    endif()
+    foreach(file IN LISTS tests)
+      file(STRINGS "${file}" needs_context REGEX "\\[gl\\]")
+      if(needs_context)
+        catch_discover_tests(${name}_tests TEST_SPEC "[gl]~[.]" TEST_PREFIX "${name}: "
+          PROPERTIES SKIP_RETURN_CODE 77 LABELS gl)
+        break()
+      endif()
+    endforeach()
   endif()
 endfunction()
 

@@ -40,9 +40,16 @@ void Console::fail(std::string_view text) {
 void Console::print_line(std::string_view prefix, std::string_view text) {
   // Messages quote files, whose control characters must not reach the terminal.
   std::string line(text);
-  std::ranges::replace_if(line, [](unsigned char letter) { return letter < ' ' && letter != '\n' && letter != '\t'; }, '?');
+  std::ranges::replace_if(
+      line, [](unsigned char letter) { return letter < ' ' && letter != '\n' && letter != '\t'; }, '?');
   const std::scoped_lock lock(mutex_);
   std::fputs(fmt::format("{}{}{}\n", bar_shown_ ? erase_line : "", prefix, line).c_str(), stderr);
+  bar_shown_ = false;
+}
+
+void Console::end_progress() {
+  const std::scoped_lock lock(mutex_);
+  if (bar_shown_) std::fputs(erase_line, stderr);
   bar_shown_ = false;
 }
 

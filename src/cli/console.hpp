@@ -21,6 +21,8 @@ class Console {
   void fail(std::string_view text);
   /// Shown on a terminal only, with the rate and the time left. `unit` is plural: "views".
   void progress(double done, double total, std::string_view unit, std::string_view detail = {});
+  /// Takes the bar off the terminal, before something goes to standard output.
+  void end_progress();
 
  private:
   void print_line(std::string_view prefix, std::string_view text);

@@ -8,6 +8,16 @@
 
 namespace conestream {
 
+StageTimes::StageTimes(const PipelineStats& stats, double read_seconds)
+    : seconds{{{"read", read_seconds},
+               {"filter", stats.filter_seconds / std::max(stats.filter_threads, 1)},
+               {"upload", stats.backprojector.upload_seconds},
+               {"backproject", stats.backprojector.backproject_seconds}}} {}
+
+std::string_view StageTimes::limiting() const {
+  return std::ranges::max_element(seconds, {}, [](const auto& stage) { return stage.second; })->first;
+}
+
 Report::Report() : root_(std::make_unique<nlohmann::json>()) {
   count("report_version", 1);
   text("conestream", program_version());
@@ -68,17 +78,16 @@ void Report::describe_run(const Plan& plan, const PipelineStats& stats, double s
   number("projections_per_second", stats.frames_done / seconds);
   number("gups", static_cast<double>(plan.grid.voxel_count()) * stats.frames_done / seconds / 1e9);
   count("peak_memory_bytes", static_cast<std::int64_t>(peak_memory_bytes()));
-  const std::array<std::pair<std::string, double>, 4> stages{{{"read", read_seconds},
-                                                              {"filter", stats.filter_seconds / std::max(stats.filter_threads, 1)},
-                                                              {"upload", stats.backprojector.upload_seconds},
-                                                              {"backproject", stats.backprojector.backproject_seconds}}};
-  for (const auto& [name, stage_seconds] : stages) number("stage_seconds/" + name, stage_seconds);
-  text("limiting_stage", std::ranges::max_element(stages, {}, [](const auto& stage) { return stage.second; })->first);
+  const StageTimes stages(stats, read_seconds);
+  for (const auto& [name, busy_seconds] : stages.seconds)
+    number("stage_seconds/" + std::string(name), busy_seconds);
+  text("limiting_stage", stages.limiting());
 }
 
 void Report::describe_log(const Log& log) {
   at("notes") = at("warnings") = nlohmann::json::array();
-  for (const Log::Entry& entry : log.entries()) at(entry.level == Log::Level::note ? "notes" : "warnings").push_back(entry.text);
+  for (const Log::Entry& entry : log.entries())
+    at(entry.level == Log::Level::note ? "notes" : "warnings").push_back(entry.text);
 }
 
 std::string Report::json() const {

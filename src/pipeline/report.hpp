@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <nlohmann/json_fwd.hpp>
@@ -9,6 +10,14 @@
 #include "pipeline/pipeline.hpp"
 
 namespace conestream {
+
+/// How long each stage of the pipeline was busy. They overlap, so the slowest sets the pace.
+struct StageTimes {
+  std::array<std::pair<std::string_view, double>, 4> seconds;
+
+  StageTimes(const PipelineStats& stats, double read_seconds);
+  std::string_view limiting() const;
+};
 
 /// A JSON object, built key by key. A slash in a key nests: "volume/size".
 class Report {

@@ -31,8 +31,11 @@ def project(balls, angles_deg, shape, pixel, sod=300.0, sdd=450.0, axis_column=N
     return views
 
 
-def save(path, views):
-    sitk.WriteImage(sitk.GetImageFromArray(views), str(path))
+def save(path, values, like=None):
+    image = sitk.GetImageFromArray(values)
+    if like:
+        image.CopyInformation(sitk.ReadImage(str(like)))
+    sitk.WriteImage(image, str(path))
     return path
 
 
