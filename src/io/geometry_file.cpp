@@ -9,6 +9,7 @@
 #include "io/geometry_formats.hpp"
 #include "io/number_table.hpp"
 #include "io/output_file.hpp"
+#include "io/spool.hpp"
 #include "io/text.hpp"
 
 namespace conestream {
@@ -143,6 +144,7 @@ glm::dmat4x3 matrix_from_rows(std::span<const double> numbers) {
 
 std::vector<Pose> read_geometry(const std::filesystem::path& path, const StackInfo& views,
                                 std::optional<glm::dvec2> pixel_mm, Log& log) {
+  if (is_spool(path)) return read_spool_poses(path);
   std::error_code ignored;
   const bool folder = std::filesystem::is_directory(path, ignored);
   if (!folder && (extension_of(path) == ".xml" ||

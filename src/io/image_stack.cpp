@@ -5,6 +5,7 @@
 
 #include "base/limits.hpp"
 #include "io/formats.hpp"
+#include "io/spool.hpp"
 #include "io/text.hpp"
 
 namespace conestream {
@@ -33,6 +34,7 @@ std::unique_ptr<ImageStack> open_one_file(const std::filesystem::path& file, con
   if (start.starts_with("\x89PNG")) return open_png(file);
   if (start.starts_with("NRRD") || extension == ".nhdr") return open_nrrd(file);
   if (start.starts_with("\x93NUMPY")) return open_npy(file);
+  if (start == "conestre" && is_spool(file)) return open_spool(file, options.part);
   if (is_hdf5(file)) return open_hdf5(file, options.part);
   if (extension == ".nii" || extension == ".nii.gz") return open_nifti(file);
   if (extension == ".pfm" || extension == ".pgm") return open_netpbm(file);

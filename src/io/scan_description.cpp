@@ -9,6 +9,7 @@
 #include "io/geometry_formats.hpp"
 #include "io/scan_formats.hpp"
 #include "io/scanner.hpp"
+#include "io/spool.hpp"
 #include "io/text.hpp"
 
 namespace conestream {
@@ -126,6 +127,7 @@ ScanDescription describe_images(const std::filesystem::path& input, Log& log) {
 }
 
 ScanDescription describe_scan_input(const std::filesystem::path& input, Log& log) {
+  if (is_spool(input)) return describe_spool(input, log);
   std::error_code ignored;
   const bool folder = std::filesystem::is_directory(input, ignored);
   const Paths candidates = folder                                    ? list_folder(input)
