@@ -30,7 +30,8 @@ VoxelMask Kill::mask_for(const Grid& grid) const {
   for (int z = 0; z < grid.size.z; ++z) {
     for (int y = 0; y < grid.size.y; ++y) {
       for (int x = 0; x < grid.size.x; ++x) {
-        const glm::dvec3 place = (grid.position_mm({x, y, z}) - roi->grid.origin_mm) / roi->grid.spacing_mm + 0.5;
+        const glm::dvec3 place =
+            (grid.position_mm({x, y, z}) - roi->grid.origin_mm) / roi->grid.spacing_mm + 0.5;
         const bool inside = glm::all(glm::greaterThanEqual(place, glm::dvec3(0))) &&
                             glm::all(glm::lessThan(place, glm::dvec3(roi->grid.size)));
         wanted[grid.index({x, y, z})] = inside && roi->at(glm::ivec3(place)) != 0;
@@ -44,10 +45,12 @@ OptionSpecs kill_options() {
   const std::string group = "Early kill";
   return {
       {"kill", "none|fov|sphere|shadow|density",
-       "Voxels to skip and set to 0: outside the field of view's cylinder or sphere; those that a view shows to be "
-       "air (lossy); those whose running value leaves --density-range (very lossy, GL only)",
+       "Voxels to skip and set to 0. fov, sphere: those outside the field of view. shadow: those that a view "
+       "shows to be air; lossy for faint objects, though a measured head lost nothing. density: those whose "
+       "running value leaves --density-range; GL only, and that head lost 9%",
        group},
-      {"roi", "X0,X1,Y0,Y1,Z0,Z1|FILE", "Compute only a box, in millimetres, or where a mask volume is not 0", group},
+      {"roi", "X0,X1,Y0,Y1,Z0,Z1|FILE", "Compute only a box, in millimetres, or where a mask volume is not 0",
+       group},
       {"shadow-threshold", "P", "For --kill shadow: line integrals below this are air (default 0.15)", group},
       {"density-range", "LO,HI", "For --kill density, in 1/mm, with a generous margin", group},
   };

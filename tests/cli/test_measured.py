@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 from scans import conformance_error, coordinates, voxels
 
-CONFORMANCE = ["full-circle", "clockwise", "short-scan", "half-fan", "uneven-angles", "wobbling-gantry", "parallel"]
+CONFORMANCE = [
+    "full-circle",
+    "clockwise",
+    "short-scan",
+    "half-fan",
+    "uneven-angles",
+    "wobbling-gantry",
+    "parallel",
+]
 
 
 @pytest.mark.parametrize("name", CONFORMANCE)
@@ -13,19 +21,34 @@ def test_conformance_scan_is_as_accurate_as_rtk(run, data, backend, name):
     options = f"--size 64 --spacing 3 --backend {backend} -o v.mha".split()
     run("reconstruct", scan / "projections.mha", "-g", scan / "geometry.xml", *options)
     truth = voxels(data / "conformance/truth.mha")
-    ours, theirs = conformance_error(voxels("v.mha"), truth), conformance_error(voxels(scan / "rtk.mha"), truth)
+    ours, theirs = (
+        conformance_error(voxels("v.mha"), truth),
+        conformance_error(voxels(scan / "rtk.mha"), truth),
+    )
     print(f"{name} on {backend}: {ours:.3f}%, RTK {theirs:.3f}%")
     assert ours <= 1.1 * theirs
     assert np.allclose(coordinates("v.mha"), coordinates(scan / "rtk.mha"))
 
 
-def test_skull_matches_rtk(run, data, backend):
+def skull_and_rtk(run, data, options):
+    """Our voxels and RTK's, within 120 mm of the axis and 80 mm of the central plane."""
     skull = data / "scans/skull"
-    options = f"--pixel 1.552 --i0 42415 --size 128 --spacing 2 --backend {backend} -o v.mha".split()
-    run("reconstruct", skull / "projections", "-g", skull / "geometry.xml", *options)
+    flags = f"--pixel 1.552 --i0 42415 --size 128 --spacing 2 {options} -o v.mha".split()
+    run("reconstruct", skull / "projections", "-g", skull / "geometry.xml", *flags)
     x, y, z = coordinates("v.mha")
     inside = (np.hypot(x, z) <= 120) & (np.abs(y) <= 80)
-    ours, theirs = voxels("v.mha")[inside], voxels(skull / "rtk.mha")[inside]
+    return voxels("v.mha")[inside], voxels(skull / "rtk.mha")[inside]
+
+
+def test_shadow_kill_on_the_skull(run, data):
+    ours, theirs = skull_and_rtk(run, data, "--backend cpu --kill shadow")
+    removed, lost = (ours[theirs < 0.005] == 0).mean(), (ours[theirs > 0.012] == 0).mean()
+    print(f"shadow: {100 * removed:.1f}% of the air removed, {100 * lost:.3f}% of the object lost")
+    assert removed > 0.65 and lost < 0.001
+
+
+def test_skull_matches_rtk(run, data, backend):
+    ours, theirs = skull_and_rtk(run, data, f"--backend {backend}")
     share = np.sqrt(np.mean((ours - theirs) ** 2) / np.mean(theirs**2))
     print(f"skull on {backend}: {100 * share:.4f}% RMS")
     assert share <= 0.02
