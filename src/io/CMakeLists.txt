@@ -21,3 +21,10 @@ file(REAL_PATH "${hdf5_link}" hdf5_file)
 string(REGEX MATCH "[^/]+\\.so(\\.[0-9]+)?" hdf5_soname "${hdf5_file}")
 target_include_directories(conestream_io SYSTEM PRIVATE ${hdf5_INCLUDE_DIRS})
 target_compile_definitions(conestream_io PRIVATE CONESTREAM_HDF5_SONAME="${hdf5_soname}")
+
+if(BUILD_TESTING)
+  # Only compiled here, to keep it in step; tests/fuzz/run links it with libFuzzer.
+  add_library(fuzz_targets OBJECT "${PROJECT_SOURCE_DIR}/tests/fuzz/targets.cpp")
+  target_link_libraries(fuzz_targets PRIVATE conestream_io)
+  target_compile_options(fuzz_targets PRIVATE -O0)
+endif()

@@ -50,6 +50,11 @@ std::size_t angle_column(const std::filesystem::path& file, const NumberTable& t
 
 }  // namespace
 
+bool look_like_radians(std::span<const double> angles) {
+  const auto [least, most] = std::minmax_element(angles.begin(), angles.end());
+  return angles.size() > 3 && *most > *least && std::max(-*least, *most) < 4.1 * std::numbers::pi;
+}
+
 void angles_to_degrees(const std::filesystem::path& file, std::vector<double>& angles, std::string_view title,
                        std::string_view remedy, Log& log) {
   if (std::ssize(angles) > limits::max_views) {
@@ -66,7 +71,7 @@ void angles_to_degrees(const std::filesystem::path& file, std::vector<double>& a
   if (names_radians(title)) {
     log.note(fmt::format("{}: the angles are in radians, as the file says", file.string()));
     for (double& angle : angles) angle *= 180 / std::numbers::pi;
-  } else if (angles.size() > 3 && *most > *least && std::max(-*least, *most) < 4.1 * std::numbers::pi) {
+  } else if (look_like_radians(angles)) {
     throw file_error(file,
                      fmt::format("the angles run from {:g} to {:g}, which looks like radians", *least, *most),
                      remedy);
@@ -74,7 +79,7 @@ void angles_to_degrees(const std::filesystem::path& file, std::vector<double>& a
 }
 
 std::vector<double> read_angles_deg(const std::filesystem::path& file, Log& log) {
-  const NumberTable table = read_number_table(file);
+  const NumberTable table = read_number_table(file, log);
   std::vector<double> angles = table.all_numbers();
   std::string unit_text = table.heading;
   // One line, or a sorted list that an editor has wrapped.

@@ -10,6 +10,9 @@ namespace {
 std::string field_id(std::string_view key) {
   std::string id = lowercase(trimmed(key));
   std::erase_if(id, [](char c) { return c == ' ' || c == '\t'; });
+  constexpr std::string_view no_break_space = "\u00a0";
+  for (std::size_t at = 0; (at = id.find(no_break_space, at)) != id.npos;)
+    id.erase(at, no_break_space.size());
   return id;
 }
 
@@ -31,7 +34,7 @@ Fields Fields::read_ini(const std::filesystem::path& file, char separator) {
                        "Check that this is the file you meant");
     }
     std::string_view line = trimmed(take_until(rest, '\n'));
-    if (line.starts_with(';') || line.starts_with('#')) continue;
+    // A comment needs no care: its mark makes it another key.
     if (line.starts_with('[') && contains(line, "]")) {
       section = std::string(line.substr(1, std::min<std::size_t>(line.find(']') - 1, 100))) + '/';
     } else if (line.find(separator) != line.npos) {

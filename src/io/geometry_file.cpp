@@ -57,6 +57,26 @@ RowKind kind_of_rows(const std::filesystem::path& file, const NumberTable& table
                    "Check them, or add a first line that says \"# cone_vec\" or \"# matrices\"");
 }
 
+/// Puts columns with titles such as "src_x", "dy" and "u z" in ASTRA's order.
+void order_named_vectors(NumberTable& table) {
+  std::vector<std::size_t> columns;
+  for (const char vector : {'s', 'd', 'u', 'v'}) {
+    for (const char axis : {'x', 'y', 'z'}) {
+      const auto name =
+          std::find_if(table.column_names.begin(), table.column_names.end(), [&](const std::string& title) {
+            return title.starts_with(vector) && trimmed(title).ends_with(axis);
+          });
+      if (name == table.column_names.end()) return;
+      columns.push_back(name - table.column_names.begin());
+    }
+  }
+  for (ViewRow& row : table.rows) {
+    if (row.numbers.size() != columns.size() || table.column_names.size() != columns.size()) continue;
+    const std::vector<double> stored = row.numbers;
+    for (std::size_t i = 0; i < columns.size(); ++i) row.numbers[i] = stored[columns[i]];
+  }
+}
+
 /// Twelve numbers for each view, from one line or from three.
 std::vector<ViewRow> rows_of_twelve(const std::filesystem::path& file, const NumberTable& table) {
   const std::size_t width = table.rows[0].numbers.size();
@@ -103,7 +123,8 @@ Pose pose_from_row(const ViewRow& view, RowKind kind, ImageSize detector) {
 }
 
 std::vector<Pose> read_view_rows(const std::filesystem::path& file, ImageSize detector, Log& log) {
-  const NumberTable table = read_number_table(file);
+  NumberTable table = read_number_table(file, log);
+  order_named_vectors(table);
   if (const std::size_t title = table.heading.find(matrix_list_title); title != std::string::npos) {
     if (!table.heading.substr(title + matrix_list_title.size()).starts_with("1:")) {
       throw file_error(file, "is a matrix list of a later version", "Upgrade conestream");
@@ -124,6 +145,10 @@ std::vector<Pose> read_view_rows(const std::filesystem::path& file, ImageSize de
     }
   }
   return poses;
+}
+
+bool is_xml(const std::filesystem::path& file) {
+  return extension_of(file) == ".xml" || trimmed(decode_text(InputFile(file).text(0, 4096))).starts_with('<');
 }
 
 std::vector<Pose> read_plastimatch_folder(const std::filesystem::path& folder) {
@@ -147,14 +172,22 @@ std::vector<Pose> read_geometry(const std::filesystem::path& path, const StackIn
   if (is_spool(path)) return read_spool_poses(path);
   std::error_code ignored;
   const bool folder = std::filesystem::is_directory(path, ignored);
-  if (!folder && (extension_of(path) == ".xml" ||
-                  trimmed(decode_text(InputFile(path).text(0, 4096))).starts_with('<'))) {
+  if (!folder && is_xml(path)) {
     return read_rtk_geometry(path, views, pixel_mm, log);
   }
   if (pixel_mm) log.warn(fmt::format("--pixel is not used: {} already fixes the pixel size", path.string()));
   if (folder) return read_plastimatch_folder(path);
   if (is_plastimatch_matrix(path)) return {read_plastimatch_matrix(path)};
   return read_view_rows(path, views.size, log);
+}
+
+bool is_angle_list(const std::filesystem::path& file) {
+  if (is_xml(file) || is_plastimatch_matrix(file)) return false;
+  Log unheard;
+  const NumberTable table = read_number_table(file, unheard);
+  const std::size_t width = table.rows[0].numbers.size();
+  return width != 12 && width != 13 &&
+         (width != 4 || table.rows.size() == 1 || contains(table.heading, "angle"));
 }
 
 void write_matrix_list(const std::filesystem::path& file, std::span<const Pose> poses) {

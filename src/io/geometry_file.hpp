@@ -19,6 +19,9 @@ std::vector<Pose> read_geometry(const std::filesystem::path& path, const StackIn
 /// Writes a list of 3×4 matrices that read_geometry() gives back, to the last digit or two.
 void write_matrix_list(const std::filesystem::path& file, std::span<const Pose> poses);
 
+/// Whether a text file holds angles rather than a geometry, judged by the shape of its numbers.
+bool is_angle_list(const std::filesystem::path& file);
+
 /// Reads one angle for each view.
 std::vector<double> read_angles_deg(const std::filesystem::path& file, Log& log);
 

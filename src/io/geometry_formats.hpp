@@ -15,6 +15,8 @@ bool is_plastimatch_matrix(const std::filesystem::path& file);
 std::vector<std::filesystem::path> plastimatch_matrix_files(const std::filesystem::path& folder);
 Pose read_plastimatch_matrix(const std::filesystem::path& file);
 
+/// Whether four or more angles all lie within two turns' worth of radians.
+bool look_like_radians(std::span<const double> angles);
 /// Converts angles to degrees by the unit that `title` names. Without one, refuses those that look like
 /// radians.
 void angles_to_degrees(const std::filesystem::path& file, std::vector<double>& angles, std::string_view title,

@@ -28,14 +28,7 @@ struct MetaHeader {
   std::uint64_t bytes = 0;
 };
 
-MetaHeader read_meta_header(const std::filesystem::path& file) {
-  constexpr std::size_t max_header_bytes = std::size_t{1} << 20;
-  // A header that has the file to itself may have been through a text editor.
-  std::string text = InputFile(file).text(0, max_header_bytes);
-  const std::size_t last_field = lowercase(text).find("elementdatafile");
-  const bool attached = last_field != text.npos && contains(lowercase(text.substr(last_field, 40)), "local");
-  if (!attached) text = decode_text(text);
-
+MetaHeader parse_meta_header(const std::filesystem::path& file, std::string_view text) {
   MetaHeader header{Fields(file)};
   std::string_view rest = text;
   for (int line_number = 1; !rest.empty(); ++line_number) {
@@ -46,6 +39,15 @@ MetaHeader read_meta_header(const std::filesystem::path& file) {
   }
   header.bytes = text.size() - rest.size();
   return header;
+}
+
+MetaHeader read_meta_header(const std::filesystem::path& file) {
+  constexpr std::size_t max_header_bytes = std::size_t{1} << 18;
+  const std::string bytes = InputFile(file).text(0, max_header_bytes);
+  MetaHeader header = parse_meta_header(file, bytes);
+  if (lowercase(header.fields.text("ElementDataFile")) == "local") return header;
+  // A header that has the file to itself may have been through a text editor.
+  return parse_meta_header(file, decode_text(bytes));
 }
 
 /// The first of these synonyms that the header uses.

@@ -15,14 +15,27 @@ std::vector<double> read_nikon_angles_deg(const std::filesystem::path& file) {
   const std::string text = read_text_file(file);
   std::vector<double> angles_deg;
   double last_view = 0;
+  std::size_t view_column = 0;
+  std::size_t angle_column = 1;
   std::string_view rest = text;
   for (int line_number = 1; !rest.empty(); ++line_number) {
     const std::string_view line = trimmed(take_until(rest, '\n')).substr(0, 1000);
     auto cells = split_words(line, " \t:;\"");
     if (cells.size() == 1 || (!cells.empty() && cells[0].ends_with(','))) cells = split_words(line, ", \"");
     if (cells.empty() || line.starts_with('#')) continue;
-    const auto view = parse_number(cells[0]);
-    const auto angle_deg = parse_number(cells.size() > 1 ? cells[1] : "");
+    if (const auto titles = split_words(line, "\t;,");
+        angles_deg.size() < 2 && contains(lowercase(line), "angle")) {
+      for (std::size_t column = 0; column < titles.size() && titles.size() > 1; ++column) {
+        if (contains(lowercase(titles[column]), "angle")) {
+          angle_column = column;
+        } else if (contains(lowercase(titles[column]), "proj")) {
+          view_column = column;
+        }
+      }
+    }
+    cells.resize(std::max({cells.size(), view_column + 1, angle_column + 1}));
+    const auto view = parse_number(cells[view_column]);
+    const auto angle_deg = parse_number(cells[angle_column]);
     const bool follows = view && angle_deg && (angles_deg.empty() || *view == last_view + 1);
     if (!follows && angles_deg.size() > 1) {
       throw file_error(file, line_number,
@@ -71,6 +84,12 @@ std::vector<double> nikon_turns_deg(const Fields& fields, std::size_t views, Sca
   }
   for (std::size_t view = 1; view < views; ++view) {
     turns_deg[view] = turns_deg[view - 1] + std::remainder(listed_deg[view] - listed_deg[view - 1], 360);
+  }
+  const double planned_deg = std::abs(step_deg) * static_cast<double>(views - 1);
+  if (std::abs(std::abs(turns_deg.back()) - planned_deg) > 0.1 * planned_deg) {
+    log.warn(fmt::format(
+        "{}: its angles cover {:g}°, but AngularStep gives {:g}°; remove the file to use AngularStep",
+        file->string(), std::abs(turns_deg.back()), planned_deg));
   }
   // The two kinds of file count in opposite senses, so AngularStep decides.
   const bool opposite = turns_deg.back() * step_deg < 0;

@@ -1,6 +1,7 @@
 #include "io/number_table.hpp"
 
 #include <algorithm>
+#include <span>
 
 #include "base/limits.hpp"
 #include "io/byte_source.hpp"
@@ -49,33 +50,39 @@ std::optional<double> cell_number(std::string_view cell) {
   return parse_number(cell);
 }
 
-constexpr std::string_view separators_but_comma = " \t;|:[]()";
-constexpr std::string_view separators_with_comma = " \t;|:[](),";
+constexpr std::string_view separators_but_comma = " \t;|:[]";
+constexpr std::string_view separators_with_comma = " \t;|:[],";
 
 /// Tells "1,5" for one and a half from "1,5" for view 1 at 5 degrees, over the whole file.
 bool commas_are_decimal(const std::filesystem::path& file, const std::vector<TableLine>& lines) {
+  // A title differs from the last line in whether it starts and ends with a number.
+  const auto ends = [](const std::vector<std::string_view>& pieces) {
+    return pieces.empty() ? -1 : (cell_number(pieces.front()) ? 2 : 0) + (cell_number(pieces.back()) ? 1 : 0);
+  };
+  const int row_ends = lines.empty() ? 0 : ends(split_cells(lines.back().text, separators_with_comma));
   bool pairs_only = true;
   bool title_has_comma = false;
   std::vector<std::pair<std::string_view, std::string_view>> pairs;
   int first_line = 0;
   for (const TableLine& line : lines) {
-    const auto cells = split_cells(line.text, separators_but_comma);
+    if (first_line != 0 && !contains(line.text, ",")) {
+      pairs_only = false;
+      continue;
+    }
     const auto pieces = split_cells(line.text, separators_with_comma);
-    if (pieces.empty()) continue;
-    if (!cell_number(pieces.back()) || (first_line == 0 && !cell_number(pieces.front()))) {
-      if (first_line == 0) title_has_comma = split_cells(line.text, ",").size() == 2;
+    if (first_line == 0 &&
+        (ends(pieces) != row_ends || std::none_of(pieces.begin(), pieces.end(), cell_number))) {
+      title_has_comma = split_cells(line.text, ",").size() == 2;
       continue;
     }
     if (first_line == 0) first_line = line.number;
     // Commas inside quotes never separate, so they say nothing here.
-    if (contains(line.text, "\"")) return !contains(line.text, "\",") && !contains(line.text, ",\"");
+    if (contains(line.text, "\",") || contains(line.text, ",\"")) return false;
+    const auto cells = split_cells(line.text, separators_but_comma);
     for (const std::string_view cell : cells) {
       const std::size_t comma = cell.find(',');
-      if (comma == cell.npos) continue;
-      const bool between_digits = comma > 0 && comma + 1 < cell.size() && is_decimal_digit(cell[comma + 1]);
-      if (!between_digits || cell.rfind(',') != comma || !cell_number(cell)) return false;
-      // "1,234.5" is a grouped number only where something else separates the columns.
-      if (contains(cell, ".") && cells.size() == 1) return false;
+      if (comma == cell.npos || (contains(line.text, "\"") && !cell_number(cell))) continue;
+      if (comma == 0 || comma + 1 == cell.size() || !cell_number(cell)) return false;
     }
     pairs_only = pairs_only && cells.size() == 1 && pieces.size() == 2;
     if (pairs_only) pairs.emplace_back(pieces[0], pieces[1]);
@@ -130,17 +137,45 @@ std::string pattern_with_text(const std::vector<TableLine>& lines, std::string_v
   return repeated && contains(pattern, "n") && contains(pattern, "-") ? pattern : std::string();
 }
 
-std::vector<std::string> column_names_in(std::string_view title, std::string_view pattern) {
-  for (const std::string_view separators : {"\t", ";", ",", "|", " \t"}) {
-    const auto cells = split_cells(title, separators);
-    if (cells.size() != pattern.size()) continue;
-    std::vector<std::string> names;
-    for (std::size_t i = 0; i < cells.size(); ++i) {
-      if (pattern[i] == 'n') names.push_back(lowercase(cells[i]));
+/// Joins the titles that have a cell for each column, such as a row of names and a row of units.
+std::vector<std::string> column_names_in(const std::vector<std::string_view>& titles,
+                                         std::string_view pattern) {
+  std::vector<std::string> names;
+  for (const std::string_view title : std::span(titles).last(std::min<std::size_t>(titles.size(), 2))) {
+    for (const std::string_view separators : {"\t", ";", ",", "|", " \t"}) {
+      const auto cells = split_cells(title, separators);
+      if (cells.size() != pattern.size()) continue;
+      names.resize(std::count(pattern.begin(), pattern.end(), 'n'));
+      for (std::size_t i = 0, column = 0; i < cells.size(); ++i) {
+        if (pattern[i] == 'n') names[column++] += lowercase(cells[i]) + ' ';
+      }
+      break;
     }
-    return names;
   }
-  return {};
+  return names;
+}
+
+bool marks_missing_value(std::string_view cell) {
+  const std::string word = lowercase(cell);
+  return contains(" nan -nan inf -inf infinity n/a na null none ? #n/a #div/0! #value! #ref! #num! #name? ",
+                  ' ' + word + ' ');
+}
+
+/// Whether a line above the first row of numbers is a spoilt row rather than a title.
+bool is_spoilt_row(const std::vector<std::string_view>& cells, std::string_view pattern) {
+  const auto numbers = static_cast<std::size_t>(std::count(pattern.begin(), pattern.end(), 'n'));
+  const std::string_view word = cells[pattern.find('-')];
+  if (numbers + 1 < cells.size()) return numbers > 2 * (cells.size() - numbers);
+  return numbers > 1 || marks_missing_value(word) || word.find_first_of("0123456789") < 2;
+}
+
+/// Drops a comment. Spreadsheets' errors start with # too.
+std::string_view without_comment(std::string_view line) {
+  if (trimmed(line).starts_with('%')) return {};
+  std::size_t hash = line.find('#');
+  if (hash != line.npos && marks_missing_value(line.substr(hash, line.find_first_of(" \t,;\"", hash) - hash)))
+    hash = line.npos;
+  return line.substr(0, std::min(hash, line.find("//")));
 }
 
 }  // namespace
@@ -151,23 +186,21 @@ std::vector<double> NumberTable::all_numbers() const {
   return numbers;
 }
 
-NumberTable read_number_table(const std::filesystem::path& file) {
+NumberTable read_number_table(const std::filesystem::path& file, Log& log) {
   if (extension_of(file) == ".npy") return read_npy_table(file);
   const std::string text = read_text_file(file);
   NumberTable table;
   std::vector<TableLine> lines;
-  std::string_view title;
+  std::vector<std::string_view> titles;
   std::string_view rest = text;
   for (int number = 1; !rest.empty(); ++number) {
     const std::string_view whole = take_until(rest, '\n');
-    const std::size_t comment = std::min(
-        {whole.find('#'), whole.find("//"), trimmed(whole).starts_with('%') ? whole.find('%') : whole.npos});
-    const std::string_view line = trimmed(whole.substr(0, comment));
-    if (line.find_first_not_of(" \t;,|\"[]") != line.npos) {
-      lines.push_back({number, line});
-    } else if (lines.empty() && comment != whole.npos) {
-      title = whole.substr(comment + 1);
-      table.heading += lowercase(title) + '\n';
+    const std::string_view line = without_comment(whole);
+    if (trimmed(line).find_first_not_of(" \t;,|\"[]") != line.npos) {
+      lines.push_back({number, trimmed(line)});
+    } else if (lines.empty() && line.size() < whole.size()) {
+      titles = {whole.substr(line.size() + 1)};
+      table.heading += lowercase(titles[0]) + '\n';
     }
     if (lines.size() > max_table_rows) throw long_table_error(file);
   }
@@ -187,21 +220,22 @@ NumberTable read_number_table(const std::filesystem::path& file) {
     }
     if (cells.empty()) continue;
     if (!contains(pattern, "-") || pattern == text_pattern) {
-      if (table.rows.empty()) table.column_names = column_names_in(title, pattern);
+      if (table.rows.empty()) table.column_names = column_names_in(titles, pattern);
       if ((count += row.numbers.size()) > max_table_numbers) throw long_table_error(file);
       table.rows.push_back(std::move(row));
       continue;
     }
-    const std::string word = lowercase(cells[pattern.find('-')]);
-    const bool mistyped =
-        !contains(pattern.substr(pattern.find('-') + 1), "-") && word.find_first_of("0123456789") < 2;
-    if (!table.rows.empty() || mistyped || word == "nan" || word == "inf") {
+    if (!table.rows.empty() || is_spoilt_row(cells, pattern)) {
       throw file_error(file, line.number,
                        fmt::format("{} is not a finite number", excerpt(cells[pattern.find('-')])),
                        "Correct it, or start the line with # to make it a comment");
     }
-    title = line.text;
-    table.heading += lowercase(title) + '\n';
+    if (contains(pattern, "n") && titles.size() < 10) {
+      log.warn(
+          fmt::format("{}:{}: {} is skipped as a title", file.string(), line.number, excerpt(line.text)));
+    }
+    titles.push_back(line.text);
+    table.heading += lowercase(line.text) + '\n';
   }
   if (table.rows.empty())
     throw file_error(file, "holds no rows of numbers", "Check that this is the file you meant");

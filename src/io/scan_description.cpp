@@ -25,8 +25,8 @@ Paths main_series(const std::filesystem::path& folder, const Paths& images) {
     std::vector<Paths> groups;
     groups.reserve(by_key.size());
     for (auto& entry : by_key) groups.push_back(std::move(entry.second));
-    std::stable_sort(groups.begin(), groups.end(),
-                     [](const Paths& a, const Paths& b) { return a.size() > b.size(); });
+    std::sort(groups.begin(), groups.end(),
+              [](const Paths& a, const Paths& b) { return a.size() > b.size(); });
     return groups;
   };
   std::vector<Paths> groups = largest_groups(name_pattern);
@@ -59,6 +59,30 @@ constexpr std::array scanners{
     Scanner{[](const std::filesystem::path& file) { return extension_of(file) == ".xtekct"; },
             only_settings_file, read_nikon},
     Scanner{is_skyscan_log, choose_skyscan_log, read_skyscan}};
+
+/// The subfolder with one of these names, in lower case or capitalised.
+std::optional<std::filesystem::path> find_subfolder(const std::filesystem::path& folder,
+                                                    std::initializer_list<std::string> names) {
+  std::error_code ignored;
+  for (const std::string& name : names) {
+    for (const std::string& spelling : {name, lowercase(name)}) {
+      if (std::filesystem::is_directory(folder / spelling, ignored)) return folder / spelling;
+    }
+  }
+  return std::nullopt;
+}
+
+/// A folder may keep its views, flats and darks in subfolders.
+ScanDescription describe_plain_folder(const std::filesystem::path& folder, Log& log) {
+  const auto views = find_subfolder(folder, {"Projections"});
+  if (views) log.note(fmt::format("the views are those in {}", views->string()));
+  ScanDescription scan = describe_images(views.value_or(folder), log);
+  if (const auto flats = find_subfolder(folder, {"Flats", "Flat"}))
+    scan.flat_files = list_image_files(*flats);
+  if (const auto darks = find_subfolder(folder, {"Darks", "Dark"}))
+    scan.dark_files = list_image_files(*darks);
+  return scan;
+}
 
 void add_plastimatch_geometry(ScanDescription& scan) {
   std::error_code ignored;
@@ -138,7 +162,7 @@ ScanDescription describe_scan_input(const std::filesystem::path& input, Log& log
     std::copy_if(candidates.begin(), candidates.end(), std::back_inserter(files), scanner.recognises);
     if (!files.empty()) return scanner.read(scanner.choose(files), log);
   }
-  return describe_images(input, log);
+  return folder ? describe_plain_folder(input, log) : describe_images(input, log);
 }
 
 ScanDescription describe_scan(const std::filesystem::path& input, Log& log) {

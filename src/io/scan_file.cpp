@@ -3,6 +3,7 @@
 
 #include "base/error.hpp"
 #include "base/limits.hpp"
+#include "io/geometry_formats.hpp"
 #include "io/output_file.hpp"
 #include "io/scan_formats.hpp"
 #include "io/text.hpp"
@@ -13,6 +14,11 @@ namespace {
 
 bool names_a_path(std::string_view key) {
   return key == "geometry" || key == "angles" || key == "flat" || key == "dark";
+}
+
+bool describes_the_circle(std::string_view key) {
+  return key == "sod" || key == "sdd" || key == "axis-column" || key == "centre-row" ||
+         key == "detector-roll";
 }
 
 std::string toml_value(const Setting& setting) {
@@ -28,7 +34,7 @@ std::string toml_value(const Setting& setting) {
   return items.size() == 1 ? list : '[' + list + ']';
 }
 
-std::vector<double> inline_angles_deg(const std::filesystem::path& file, const TomlEntry& entry) {
+std::vector<double> inline_angles_deg(const std::filesystem::path& file, const TomlEntry& entry, Log& log) {
   if (entry.values.empty() || std::ssize(entry.values) > limits::max_views) {
     throw file_error(file, entry.line, fmt::format("angles must list from 1 to {} views", limits::max_views),
                      "Correct it");
@@ -40,6 +46,10 @@ std::vector<double> inline_angles_deg(const std::filesystem::path& file, const T
       throw file_error(file, entry.line, fmt::format("the angle {} is not a number", excerpt(value)),
                        "Correct it");
     angles_deg.push_back(*angle_deg);
+  }
+  if (look_like_radians(angles_deg)) {
+    log.warn(fmt::format("{}:{}: the angles look like radians, but are taken as degrees", file.string(),
+                         entry.line));
   }
   return angles_deg;
 }
@@ -97,14 +107,16 @@ ScanDescription read_scan_file(const std::filesystem::path& file, Log& log,
     // What this file says replaces what a scanner's file said.
     const bool path_of_views = name == "angles" || name == "arc" || name == "geometry";
     if (path_of_views) scan.angles_deg.clear();
-    std::erase_if(scan.settings, [&](const Setting& setting) { return setting.name == name; });
+    std::erase_if(scan.settings, [&](const Setting& setting) {
+      return setting.name == name || (name == "geometry" && describes_the_circle(setting.name));
+    });
     if (name == "angles" && entry.is_array) continue;
     std::string value;
     for (const std::string& item : entry.values) value += (&item == entry.values.data() ? "" : ",") + item;
     own.push_back({name, value, origin(entry)});
   }
   for (const TomlEntry& entry : entries) {
-    if (entry.key == "angles" && entry.is_array) scan.angles_deg = inline_angles_deg(file, entry);
+    if (entry.key == "angles" && entry.is_array) scan.angles_deg = inline_angles_deg(file, entry, log);
   }
   scan.settings.insert(scan.settings.end(), own.begin(), own.end());
   return scan;

@@ -131,6 +131,12 @@ std::string read_text_file(const std::filesystem::path& file) {
   return text;
 }
 
+bool looks_like_text(const std::filesystem::path& file) {
+  const std::string start = decode_text(InputFile(file).text(0, 4096));
+  return !start.empty() && std::none_of(start.begin(), start.end(),
+                                        [](unsigned char c) { return c < '\t' || (c > '\r' && c < ' '); });
+}
+
 std::string_view trimmed(std::string_view text) {
   const auto blank = [](char c) { return c == ' ' || (c >= '\t' && c <= '\r'); };
   for (std::size_t before = text.npos; text.size() != before;) {
@@ -188,6 +194,10 @@ std::optional<double> parse_number(std::string_view text) {
     for (std::size_t at = 0; (at = number.find(from, at)) != number.npos;)
       number.replace(at, from.size(), to);
   };
+  // Full-width digits and signs are ASCII's, moved up.
+  for (const char plain : std::string_view("0123456789.-")) {
+    replace(std::string{'\xef', '\xbc', static_cast<char>(plain + 0x60)}, {&plain, 1});
+  }
   replace("\u2212", "-");
   replace("\u00a0", "'");
   replace("\u202f", "'");

@@ -15,6 +15,9 @@ std::string decode_text(std::string_view bytes);
 /// The decoded file. Refuses binary files and those past the limit.
 std::string read_text_file(const std::filesystem::path& file);
 
+/// Whether the file starts as text does, in any of those encodings.
+bool looks_like_text(const std::filesystem::path& file);
+
 /// Drops white space, no-break and zero-width spaces included, from both ends.
 std::string_view trimmed(std::string_view text);
 /// Trims, and drops one pair of enclosing quotes.

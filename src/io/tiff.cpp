@@ -27,7 +27,9 @@ class TiffStack final : public ImageStack {
       error_.clear();
     } while (TIFFReadDirectory(tiff_.get()) != 0);
     if (!error_.empty() || pages_.empty()) throw failure("its list of pages is broken");
-    if (imagej.number_or("channels", 1) != 1) throw colour_error(file, "multi-channel");
+    // Writers that are not told what a stack's third axis is call it channels.
+    const double channels = imagej.number_or("channels", 1);
+    if (channels != 1 && channels != imagej.number_or("images", 1)) throw colour_error(file, "multi-channel");
 
     // Past 4 GiB, ImageJ describes only the first image, and the others follow it.
     const auto images = imagej.has("images") ? imagej.integer("images", 1, limits::max_views) : 1;
