@@ -16,6 +16,10 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 
+if(SKBUILD)
+  # pip puts what is installed here on the PATH.
+  set(CMAKE_INSTALL_BINDIR "${SKBUILD_SCRIPTS_DIR}")
+endif()
 include(GNUInstallDirs)
 include(cmake/Modules.cmake)
 
@@ -32,8 +36,15 @@ if(BUILD_TESTING)
 endif()
 
 # Lowest layer first: a module includes only those before it.
-foreach(module base geometry gl io simulate filter backproject pipeline iterative live viewer cli python)
+foreach(module base geometry gl io simulate filter backproject pipeline iterative api live viewer cli python)
   if(EXISTS "${PROJECT_SOURCE_DIR}/src/${module}/CMakeLists.txt")
     add_subdirectory(src/${module})
   endif()
 endforeach()
+
+if(BUILD_TESTING)
+  # tests/python runs the example; tests/packaging builds it as its own project.
+  add_executable(embed_example examples/embed/embed.cpp)
+  target_link_libraries(embed_example PRIVATE conestream_options conestream::conestream)
+endif()
+include(cmake/Install.cmake)

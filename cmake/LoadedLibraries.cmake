@@ -1,0 +1,23 @@
+# Run by CPack. dpkg-shlibdeps sees only the libraries that are linked. Those loaded with dlopen are found here
+# by their sonames in the program's text, and their packages are added to Depends.
+if(NOT CPACK_GENERATOR STREQUAL "DEB")
+  return()
+endif()
+
+file(STRINGS "${CPACK_CONESTREAM_PROGRAM}" sonames REGEX "^lib[A-Za-z0-9_+-]+\\.so\\.[0-9]+$")
+execute_process(COMMAND objdump -p "${CPACK_CONESTREAM_PROGRAM}" OUTPUT_VARIABLE linked COMMAND_ERROR_IS_FATAL ANY)
+set(packages "")
+foreach(soname IN LISTS sonames)
+  string(FIND "${linked}" " ${soname}\n" place)
+  if(place GREATER -1)
+    continue()
+  endif()
+  execute_process(COMMAND dpkg-query --search "*/lib/*/${soname}" OUTPUT_VARIABLE owners ERROR_QUIET)
+  if(owners MATCHES "(^|\n)([a-z0-9.+-]+):")
+    list(APPEND packages "${CMAKE_MATCH_2}")
+  else()
+    message(WARNING "The program may load ${soname}, which no installed package holds. Depends leaves it out.")
+  endif()
+endforeach()
+list(REMOVE_DUPLICATES packages)
+list(JOIN packages ", " CPACK_DEBIAN_PACKAGE_DEPENDS)

@@ -1,0 +1,93 @@
+"""Where each view was taken from."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arrays import numbers
+from ._core import InputError
+
+Path = str | os.PathLike[str]
+Pixel = float | Sequence[float]
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A scan's geometry, made by one of the class methods. The detector's size comes with the frames."""
+
+    _options: Mapping[str, Any] = field(default_factory=dict)
+    _angles_deg: Sequence[float] = field(default=(), repr=False)
+    _matrices: Sequence[Sequence[float]] = field(default=(), repr=False)
+    _vectors: Sequence[Sequence[float]] = field(default=(), repr=False)
+    _first_pixel_mm: tuple[float, float] | None = None
+
+    @classmethod
+    def circle(
+        cls,
+        *,
+        pixel: Pixel,
+        sod: float | None = None,
+        sdd: float | None = None,
+        parallel: bool = False,
+        views: int | None = None,
+        arc: float | None = None,
+        start: float | None = None,
+        angles: ArrayLike | None = None,
+        axis_column: float | Literal["auto"] | None = None,
+        centre_row: float | None = None,
+        detector_roll: float | None = None,
+    ) -> Geometry:
+        """A circle about z, as the command line's options of the same names give it.
+
+        `pixel` is the pitch of columns and rows. Give `sod` and `sdd`, or `parallel`. The views are equal
+        steps over `arc` degrees, the end excluded, or lie at `angles`, in degrees.
+        """
+        beam = dict(sod=sod, sdd=sdd, parallel=parallel or None, views=views, arc=arc, start=start)
+        panel = dict(pixel=pixel, axis_column=axis_column, centre_row=centre_row, detector_roll=detector_roll)
+        listed = () if angles is None else _for_each_view(angles, "angles", ()).tolist()
+        return cls({**beam, **panel}, _angles_deg=listed)
+
+    @classmethod
+    def from_matrices(cls, matrices: ArrayLike) -> Geometry:
+        """A 3×4 matrix for each view, from world millimetres to (column, row), of any scale and sign."""
+        return cls(_matrices=_for_each_view(matrices, "matrices", (3, 4)).reshape(-1, 12).tolist())
+
+    @classmethod
+    def from_vectors(cls, vectors: ArrayLike, *, parallel: bool = False) -> Geometry:
+        """ASTRA's `cone_vec` rows, or with `parallel` its `parallel3d_vec` rows, in millimetres."""
+        return cls(
+            {"parallel": parallel or None}, _vectors=_for_each_view(vectors, "vectors", (12,)).tolist()
+        )
+
+    @classmethod
+    def from_file(
+        cls, path: Path, *, pixel: Pixel | None = None, origin: Sequence[float] | None = None
+    ) -> Geometry:
+        """Anything that `--geometry` takes. The file is read when the geometry is used.
+
+        An RTK file leaves two things to the images' header: their spacing, given here as `pixel`, and their
+        `origin`, without which they are taken as centred.
+        """
+        options = {"geometry": os.path.abspath(path), "pixel": pixel}
+        if origin is None:
+            return cls(options)
+        place = numbers(origin, "origin")
+        if place.shape not in ((2,), (3,)) or not np.isfinite(place).all():
+            raise InputError(
+                f"origin: expected the first pixel's two coordinates in millimetres, not {origin}."
+            )
+        return cls(options, _first_pixel_mm=(float(place[0]), float(place[1])))
+
+
+def _for_each_view(values: ArrayLike, name: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    array = numbers(values, name)
+    if array.ndim != len(shape) + 1 or array.shape[1:] != shape or array.size == 0:
+        expected = ", ".join(["views", *map(str, shape)])
+        raise InputError(f"{name}: expected the shape ({expected}), not {array.shape}.")
+    return array.astype(np.float64)

@@ -1,0 +1,190 @@
+#include "api/given_scan.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "base/limits.hpp"
+#include "geometry/orbit.hpp"
+#include "io/geometry_formats.hpp"
+#include "pipeline/scan_geometry.hpp"
+
+namespace conestream::api {
+namespace {
+
+bool lists_option(const OptionSpecs& options, std::string_view name) {
+  return std::ranges::find(options, name, &OptionSpec::name) != options.end();
+}
+
+Scan scan_of_options(const ScanSetup& setup, OptionSpecs accepted, Log& log) {
+  Settings flags;
+  for (const auto& [name, value] : setup.options) {
+    if (!lists_option(accepted, name)) {
+      throw InputError(fmt::format("Unknown option --{}.{}", name, suggest_option(name, accepted, "--")));
+    }
+    flags.set_flag(name, value);
+  }
+  // A scan file may hold the options of any command, and the library does not know them all.
+  if (const auto file = flags.path("geometry"); file && is_scan_file(*file)) {
+    for (const Setting& setting : describe_scan(*file, log).settings) {
+      if (lists_option(accepted, setting.name)) continue;
+      log.warn(fmt::format("{}: \"{}\" is not used here.{}", setting.origin, setting.name,
+                           suggest_option(setting.name, accepted, "")));
+      accepted.push_back({setting.name});
+    }
+  }
+  return Scan::describe({}, flags, accepted, log);
+}
+
+ImageSize checked_frame_size(const ScanSetup& setup) {
+  const ImageSize size{setup.columns, setup.rows};
+  if (std::min(size.columns, size.rows) < 1 || std::max(size.columns, size.rows) > limits::max_image_side ||
+      std::cmp_greater(size.pixel_count(), limits::max_image_pixels)) {
+    throw InputError(fmt::format(
+        "A frame of {} columns and {} rows is not possible. Give 1 to {} a side, and at most {} pixels.",
+        size.columns, size.rows, limits::max_image_side, limits::max_image_pixels));
+  }
+  return size;
+}
+
+Image reference_frame(const std::vector<float>& pixels, ImageSize size, std::string_view name) {
+  if (pixels.empty()) return {};
+  if (pixels.size() != size.pixel_count()) {
+    throw InputError(fmt::format(
+        "The {} has {} pixels, but the views are {}×{}. Give one taken with the same detector settings.",
+        name, pixels.size(), size.columns, size.rows));
+  }
+  Image image(size);
+  image.pixels = pixels;
+  return image;
+}
+
+void refuse_beside(const Settings& settings, std::string_view list,
+                   std::initializer_list<std::string_view> names) {
+  for (const std::string_view name : names) {
+    if (settings.has(name))
+      throw InputError(fmt::format("--{} cannot go with a list of {}. Leave one out.", name, list));
+  }
+}
+
+void check_listed_angles(const std::vector<double>& angles_deg, Log& log) {
+  if (!std::ranges::all_of(angles_deg, [](double angle_deg) { return std::isfinite(angle_deg); })) {
+    throw InputError("An angle is not a finite number. Give one in degrees for each view.");
+  }
+  const auto [least, most] = std::ranges::minmax(angles_deg);
+  if (most - least > 2 && most - least < 7) {
+    log.warn(fmt::format("The angles span only {:.3g}°. If they are radians, convert them to degrees.",
+                         most - least));
+  }
+}
+
+Pose pose_of_vectors(const std::array<double, 12>& numbers, bool parallel, ImageSize detector) {
+  const auto vector = [&](int first) {
+    return glm::dvec3(numbers[first], numbers[first + 1], numbers[first + 2]);
+  };
+  const glm::dvec3 first_pixel_mm =
+      vector(3) - 0.5 * (detector.columns - 1) * vector(6) - 0.5 * (detector.rows - 1) * vector(9);
+  return (parallel ? Pose::parallel : Pose::cone)(vector(0), first_pixel_mm, vector(6), vector(9));
+}
+
+std::vector<Pose> listed_poses(const ScanSetup& setup, const Settings& settings, ImageSize stored_size) {
+  const bool matrices = !setup.matrices.empty();
+  const char* list = matrices ? "matrices" : "vectors";
+  refuse_beside(settings, list,
+                {"geometry", "sod", "sdd", "arc", "start", "angles", "pixel", "centre-row", "detector-roll"});
+  if (matrices) refuse_beside(settings, list, {"parallel"});
+  const bool parallel = settings.is_on("parallel");
+  const ImageSize detector = scan_orientation(settings).size_of(stored_size);
+  std::vector<Pose> poses;
+  for (const std::array<double, 12>& numbers : matrices ? setup.matrices : setup.vectors) {
+    try {
+      poses.push_back(matrices ? Pose::from_matrix(matrix_from_rows(numbers))
+                               : pose_of_vectors(numbers, parallel, detector));
+    } catch (const InputError& cause) {
+      throw InputError(
+          fmt::format("View {} of the {}: {}. Correct that view.", poses.size(), list, cause.what()));
+    }
+  }
+  if (settings.has("axis-column") && settings.text("axis-column") != "auto") {
+    const double shift = *settings.number("axis-column") - mean_axis_column(poses, detector);
+    for (Pose& pose : poses) pose = pose.shifted({shift, 0});
+  }
+  return poses;
+}
+
+}  // namespace
+
+GivenScan::GivenScan(const ScanSetup& setup, int frames, std::optional<glm::dvec2> first_pixel_mm,
+                     const OptionSpecs& accepted, Log& log)
+    : scan_(scan_of_options(setup, accepted, log)),
+      info_{.size = checked_frame_size(setup)},
+      flat_(reference_frame(setup.flat, info_.size, "flat")),
+      dark_(reference_frame(setup.dark, info_.size, "dark")) {
+  if (first_pixel_mm) info_.origin_mm = glm::dvec3(*first_pixel_mm, 0);
+  const std::array listed{setup.angles_deg.size(), setup.matrices.size(), setup.vectors.size()};
+  if (std::ranges::count(listed, 0) < 2)
+    throw InputError("Angles, matrices and vectors each give the views. Give only one of them.");
+  if (std::max<std::size_t>(frames, std::ranges::max(listed)) > limits::max_views) {
+    throw InputError(fmt::format("The scan is past the limit of {} views. Split it.", limits::max_views));
+  }
+
+  Settings& options = scan_.settings;
+  if (!setup.angles_deg.empty()) {
+    refuse_beside(options, "angles", {"geometry", "angles", "arc"});
+    check_listed_angles(setup.angles_deg, log);
+    scan_.description.angles_deg = setup.angles_deg;
+  }
+  // The counts are compared here, as scan_poses() would speak of files.
+  const std::optional<int> stated_views = options.integer("views", 1, limits::max_views);
+  const bool equal_steps =
+      !options.has("geometry") && !options.has("angles") && scan_.description.angles_deg.empty();
+  if (equal_steps) info_.frames = stated_views.value_or(frames);
+  options.erase("views");
+  poses_ = setup.matrices.empty() && setup.vectors.empty() ? scan_poses(scan_, info_, log)
+                                                           : listed_poses(setup, options, info_.size);
+  if (stated_views && *stated_views != std::ssize(poses_)) {
+    throw InputError(fmt::format("The geometry gives {} views, but --views is {}. Leave --views out.",
+                                 poses_.size(), *stated_views));
+  }
+  if (frames != 0 && frames != std::ssize(poses_)) {
+    throw InputError(fmt::format(
+        "The geometry gives {} views, but there are {} projections. Check that both are of one scan, "
+        "and that the array's axes are view, row and column.",
+        poses_.size(), frames));
+  }
+}
+
+bool GivenScan::values_follow_type() const {
+  const std::array names{"values", "i0", "flat", "dark"};
+  return flat_.empty() && dark_.empty() &&
+         std::ranges::none_of(names, [&](const char* name) { return settings().has(name); });
+}
+
+Corrections GivenScan::corrections(bool integer_frames, Log& log) const {
+  StackInfo info = info_;
+  info.counts = integer_frames;
+  if (flat_.empty() && dark_.empty()) return scan_corrections(scan_, info, log);
+
+  // Its note on the logarithm would know nothing of the frames that were given.
+  Log unheard;
+  info.counts = true;
+  Corrections result = scan_corrections(scan_, info, unheard);
+  if (!flat_.empty()) result.flat = flat_;
+  if (!dark_.empty()) result.dark = dark_;
+  log.note(fmt::format("Values: counts{}{} (--values, --i0, --flat, --dark)",
+                       result.dark.empty() ? "" : " less the dark",
+                       result.flat.empty() ? "" : ", divided by the flat"));
+  return result;
+}
+
+Plan GivenScan::plan(Corrections corrections, const ViewReader& read_stored, Log& log) const {
+  return make_plan(settings(), info_.size, poses_, std::move(corrections), read_stored, log);
+}
+
+VolumeLayout layout_of(const Grid& grid) {
+  return {{grid.size.x, grid.size.y, grid.size.z},
+          {grid.spacing_mm.x, grid.spacing_mm.y, grid.spacing_mm.z},
+          {grid.origin_mm.x, grid.origin_mm.y, grid.origin_mm.z}};
+}
+
+}  // namespace conestream::api

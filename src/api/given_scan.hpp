@@ -1,0 +1,35 @@
+#pragma once
+
+#include "conestream/reconstructor.hpp"
+#include "pipeline/plan.hpp"
+
+namespace conestream::api {
+
+/// A scan that a program describes, checked and turned into what the command line makes of its flags.
+class GivenScan {
+ public:
+  /// `frames` is 0 where their number is not known. `first_pixel_mm` is what an image's header would give as
+  /// its origin, which only RTK's geometries refer to. An option outside `accepted` is an error.
+  GivenScan(const ScanSetup& setup, int frames, std::optional<glm::dvec2> first_pixel_mm,
+            const OptionSpecs& accepted, Log& log);
+
+  const Settings& settings() const { return scan_.settings; }
+  ImageSize frame_size() const { return info_.size; }
+  const std::vector<Pose>& poses() const { return poses_; }
+  /// Whether only the frames' type can tell counts from line integrals.
+  bool values_follow_type() const;
+
+  Corrections corrections(bool integer_frames, Log& log) const;
+  Plan plan(Corrections corrections, const ViewReader& read_stored, Log& log) const;
+
+ private:
+  Scan scan_;
+  StackInfo info_;
+  std::vector<Pose> poses_;
+  Image flat_;
+  Image dark_;
+};
+
+VolumeLayout layout_of(const Grid& grid);
+
+}  // namespace conestream::api

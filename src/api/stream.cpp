@@ -1,0 +1,120 @@
+#include "api/stream.hpp"
+
+#include <algorithm>
+
+#include "pipeline/outputs.hpp"
+
+namespace conestream::api {
+namespace {
+
+OptionSpecs stream_options() {
+  return join_options({plan_options(), {{.name = "method"}}});
+}
+
+}  // namespace
+
+Stream::Stream(const ScanSetup& setup, std::optional<glm::dvec2> first_pixel_mm, std::shared_ptr<Log> log)
+    : log_(std::move(log)),
+      scan_(setup, 0, first_pixel_mm, stream_options(), *log_),
+      pushed_(scan_.poses().size()) {
+  if (scan_.settings().text("method").value_or("fdk") != "fdk") {
+    throw scan_.settings().bad_value("method", "fdk, as the other methods need the whole scan");
+  }
+  // Planned now, so that a bad option or too little memory shows before the scan starts.
+  Log unheard;
+  Corrections corrections = scan_.corrections(false, scan_.values_follow_type() ? unheard : *log_);
+  run_ = std::make_shared<Run>(scan_.plan(std::move(corrections), {}, *log_), *log_);
+  grid_ = run_->plan.grid;
+}
+
+std::shared_ptr<Stream::Run> Stream::current_run() {
+  const std::scoped_lock lock(run_mutex_);
+  if (!run_) throw Error("The reconstructor failed earlier. Make a new one.");
+  return run_;
+}
+
+void Stream::settle_values(const StridedImage& image) {
+  if (!scan_.values_follow_type() || integer_frames_ == image.holds_integers()) return;
+  if (integer_frames_) {
+    throw InputError(
+        "Integers are counts and floats are line integrals, but this scan has frames of both. "
+        "Push one type, or give --values.");
+  }
+  Corrections corrections = scan_.corrections(image.holds_integers(), *log_);
+  if (image.holds_integers()) {
+    Plan plan = scan_.plan(std::move(corrections), {}, *log_);
+    const std::scoped_lock lock(run_mutex_);
+    // Still empty, and released first: there may be no room for two volumes.
+    run_.reset();
+    run_ = std::make_shared<Run>(std::move(plan), *log_);
+  }
+  integer_frames_ = image.holds_integers();
+}
+
+void Stream::push(std::optional<int> view, const StridedImage& image) {
+  const std::scoped_lock lock(push_mutex_);
+  const int index = view.value_or(next_view_);
+  if (finished_)
+    throw InputError("The scan is finished and takes no more frames. Make a new reconstructor for the next.");
+  if (index < 0 || index >= views()) {
+    throw InputError(
+        fmt::format("There is no view {}: the geometry gives views 0 to {}.", index, views() - 1));
+  }
+  if (pushed_[index])
+    throw InputError(fmt::format("View {} was pushed already. Push each view once.", index));
+  if (image.size != frame_size()) {
+    throw InputError(fmt::format(
+        "View {} has {} columns and {} rows, where {} and {} were expected. Give views of one size.", index,
+        image.size.columns, image.size.rows, frame_size().columns, frame_size().rows));
+  }
+  settle_values(image);
+
+  const std::shared_ptr<Run> run = current_run();
+  Frame frame = run->pipeline.frame_for(index);
+  const Range rows = run->pipeline.stored_rows();
+  frame.pixels.resize({image.size.columns, rows.size()});
+  image.copy_rows(rows, frame.pixels.pixels.data());
+  run->pipeline.push(std::move(frame));
+  pushed_[index] = true;
+  next_view_ = index + 1;
+}
+
+void Stream::finish() {
+  const std::scoped_lock lock(push_mutex_);
+  const std::shared_ptr<Run> run = current_run();
+  run->pipeline.finish();
+  finished_ = true;
+  warn_of_invalid_pixels(run->plan, *log_);
+  if (const auto pushed = std::count(pushed_.begin(), pushed_.end(), true); pushed < views()) {
+    log_->warn(
+        fmt::format("The volume is partial: {} of {} views were pushed, with the weights of the whole scan.",
+                    pushed, views()));
+  }
+}
+
+void Stream::snapshot(std::span<float> voxels) {
+  if (voxels.size() != grid_.voxel_count()) {
+    throw InputError(
+        fmt::format("The volume has {} voxels, but there is room for {}. Take the size from layout().",
+                    grid_.voxel_count(), voxels.size()));
+  }
+  const std::shared_ptr<Run> run = current_run();
+  run->pipeline.finish();
+  run->pipeline.read_slices({0, grid_.size.z}, voxels);
+}
+
+void Stream::save(const std::filesystem::path& file) {
+  const std::scoped_lock lock(push_mutex_);
+  if (!finished_) throw InputError("The scan is not finished. Call finish() before save().");
+  VolumeEncoding encoding;
+  if (const auto pushed = std::count(pushed_.begin(), pushed_.end(), true); pushed < views()) {
+    encoding.comment = fmt::format("partial: {} of {} views", pushed, views());
+  }
+  check_volume_output(file, grid_, encoding);
+  const std::shared_ptr<Run> run = current_run();
+  write_volume(
+      file, grid_, [&](Range slices, std::span<float> voxels) { run->pipeline.read_slices(slices, voxels); },
+      encoding);
+}
+
+}  // namespace conestream::api

@@ -1,0 +1,103 @@
+#include "python/whole_scan.hpp"
+
+#include <algorithm>
+
+#include "base/aligned_floats.hpp"
+#include "iterative/projector.hpp"
+#include "iterative/solver.hpp"
+#include "pipeline/feed.hpp"
+#include "pipeline/outputs.hpp"
+#include "pipeline/scan_geometry.hpp"
+
+namespace conestream::python {
+namespace {
+
+Result reconstruct_by_fdk(const Plan& plan, ImageStack& views, Log& log, const Progress& progress) {
+  Result result(plan.grid);
+  Pipeline pipeline(plan, plan.grid, log);
+  feed_stack(views, pipeline,
+             [&](const PipelineStats& stats) { progress.report(stats.frames_done, plan.views()); });
+  const Range all{0, plan.grid.size.z};
+  pipeline.read_slices(all, result.slices(all));
+  return result;
+}
+
+Result reconstruct_by_iterating(const Plan& plan, const IterativeOptions& options, ImageStack& views,
+                                Log& log, const Progress& progress) {
+  const auto report = [&](const IterativeStats& stats, const SliceReader& /*read_slices*/) {
+    progress.report(static_cast<int>(stats.residuals.size()), stats.planned_iterations);
+    return true;
+  };
+  IterativeResult result = reconstruct_iteratively(plan, options, views, log, report);
+  for (int iteration = 0; const double residual : result.stats.residuals) {
+    log.note(fmt::format("Iteration {}: residual {:.4g}", ++iteration, residual));
+  }
+  // The tolerance may have ended the run early.
+  progress.report(result.stats.planned_iterations, result.stats.planned_iterations);
+  return Result(std::move(result.volume));
+}
+
+}  // namespace
+
+Result::Result(const Grid& result_grid) : grid(result_grid) {
+  const auto owner = std::make_shared<AlignedFloats>(grid.voxel_count());
+  values = {owner, owner->data()};
+}
+
+Result::Result(Volume volume) : grid(volume.grid) {
+  const auto owner = std::make_shared<Volume>(std::move(volume));
+  values = {owner, owner->voxels.data()};
+}
+
+Result reconstruct_array(const Setup& setup, const StridedStack& views, Log& log, const Progress& progress) {
+  const api::GivenScan scan(setup.scan, views.count, setup.first_pixel_mm,
+                            join_options({plan_options(), iterative_options()}), log);
+  std::optional<IterativeOptions> iterative;
+  if (is_iterative(scan.settings())) iterative = choose_iterative_options(scan.settings());
+  ArrayStack stack(views, progress.check_signals);
+  const ViewReader read = [&](int view, Image& image) {
+    stack.read(view, scan.frame_size().all_rows(), image);
+  };
+  const Plan plan = scan.plan(scan.corrections(stack.info().counts, log), read, log);
+  Result result = iterative ? reconstruct_by_iterating(plan, *iterative, stack, log, progress)
+                            : reconstruct_by_fdk(plan, stack, log, progress);
+  warn_of_invalid_pixels(plan, log);
+  return result;
+}
+
+Result project_array(const Setup& setup, const StridedStack& voxels, const Grid& grid, Log& log,
+                     const Progress& progress) {
+  const api::GivenScan scan(setup.scan, 0, setup.first_pixel_mm,
+                            join_options({geometry_options(), engine_options(), emission_options()}), log);
+  if (scan.settings().text("axis-column") == "auto")
+    throw scan.settings().bad_value("axis-column", "a number");
+  if (!setup.scan.flat.empty() || !setup.scan.dark.empty())
+    throw InputError("Projecting gives line integrals, so it takes no flat or dark.");
+  const std::span<const Pose> poses = scan.poses();
+  const ImageSize detector = scan.frame_size();
+  const int total = static_cast<int>(poses.size());
+  Result result(Grid{.size = {detector.columns, detector.rows, total}});
+
+  const Engine engine = choose_engine(scan.settings(), log);
+  const EmissionModel emission = choose_emission_model(scan.settings());
+  const std::unique_ptr<Projector> projector = [&] {
+    Volume volume(grid);
+    voxels.copy({0, grid.size.z}, volume.voxels.data());
+    return make_projector(volume, poses, detector, engine, emission);
+  }();
+  constexpr int batch_views = 8;
+  std::vector<Image> images;
+  for (int first = 0; first < total; first += batch_views) {
+    progress.report(first, total);
+    images.resize(std::min(batch_views, total - first));
+    projector->project(poses.subspan(first, images.size()), images);
+    for (int view = first; const Image& image : images) {
+      std::ranges::copy(image.pixels, result.slices({view, view + 1}).begin());
+      ++view;
+    }
+  }
+  progress.report(total, total);
+  return result;
+}
+
+}  // namespace conestream::python

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "api/given_scan.hpp"
+#include "python/array_stack.hpp"
+
+namespace conestream::python {
+
+struct Setup {
+  ScanSetup scan;
+  std::optional<glm::dvec2> first_pixel_mm;
+};
+
+/// Both are called often, on the caller's thread, and may throw to end the run.
+struct Progress {
+  std::function<void(int done, int total)> report;  ///< Last with `done` equal to `total`.
+  std::function<void()> check_signals;              ///< Also while there is nothing to report.
+};
+
+/// Values that NumPy takes over as they lie, x fastest.
+struct Result {
+  /// Uninitialised.
+  explicit Result(const Grid& result_grid);
+  explicit Result(Volume volume);
+  std::span<float> slices(Range range) const {
+    return {values.get() + range.begin * grid.slice_voxels(), range.size() * grid.slice_voxels()};
+  }
+
+  Grid grid;
+  std::shared_ptr<float> values;
+};
+
+Result reconstruct_array(const Setup& setup, const StridedStack& views, Log& log, const Progress& progress);
+
+/// The result's slices are the views.
+Result project_array(const Setup& setup, const StridedStack& voxels, const Grid& grid, Log& log,
+                     const Progress& progress);
+
+}  // namespace conestream::python
