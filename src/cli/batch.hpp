@@ -12,9 +12,10 @@ struct Batch {
   const Plan& plan;
   const Outputs& outputs;
   Console& console;
+  bool resumable = false;  ///< Whether the command takes --resume, so that finished slabs are worth keeping.
 };
 
-/// Reconstructs by FDK and writes the outputs.
+/// Reconstructs by FDK and writes the outputs: in slabs if the volume is too large, or if ranks share it.
 void run_fdk(const Batch& batch);
 
 }  // namespace conestream::cli

@@ -1,24 +1,42 @@
 #include "cli/arguments.hpp"
 #include "cli/interrupt.hpp"
+#include "pipeline/ranks.hpp"
+
+namespace conestream::cli {
+namespace {
+
+std::optional<Failure> run_program(int argc, char** argv, Console& console, Ranks& ranks) {
+  try {
+    // Before parsing, so that a mistake is reported once and not by every rank.
+    if (argc > 1 && std::string_view(argv[1]) == "reconstruct") ranks.join();
+    Invocation invocation{.console = console};
+    if (const Command* command = parse_arguments(argc, argv, invocation)) {
+      if (!ranks.is_first()) invocation.flags.set_flag("quiet", "true");
+      console.set_quiet(invocation.flags.is_on("quiet"));
+      catch_interrupts();
+      command->run(invocation);
+    }
+    ranks.exchange({});
+    return std::nullopt;
+  } catch (const InputError& error) {
+    return Failure{2, error.what()};
+  } catch (const std::bad_alloc&) {
+    return Failure{1, "Out of memory. Lower --memory or --size."};
+  } catch (const std::exception& error) {
+    return Failure{1, error.what()};
+  }
+}
+
+}  // namespace
+}  // namespace conestream::cli
 
 int main(int argc, char** argv) {
   using namespace conestream;
   cli::Console console;
-  try {
-    cli::Invocation invocation{.console = console};
-    const cli::Command* command = cli::parse_arguments(argc, argv, invocation);
-    if (command == nullptr) return 0;
-    console.set_quiet(invocation.flags.is_on("quiet"));
-    cli::catch_interrupts();
-    command->run(invocation);
-    return 0;
-  } catch (const InputError& error) {
-    console.fail(error.what());
-    return 2;
-  } catch (const std::bad_alloc&) {
-    console.fail("Out of memory. Lower --memory or --size.");
-  } catch (const std::exception& error) {
-    console.fail(error.what());
-  }
-  return 1;
+  Ranks& ranks = Ranks::world();
+  std::optional<Failure> failure = cli::run_program(argc, argv, console, ranks);
+  if (failure) failure = ranks.fail(*failure);
+  if (failure && ranks.is_first()) console.fail(failure->message);
+  ranks.leave();
+  return failure ? failure->status : 0;
 }

@@ -1,26 +1,54 @@
 #include "cli/batch.hpp"
 #include "cli/command.hpp"
+#include "pipeline/ranks.hpp"
+#include "pipeline/slabs.hpp"
+#include "pipeline/work_file.hpp"
 
 namespace conestream::cli {
 namespace {
 
+void check_batch_outputs(const Batch& batch) {
+  // An unfinished run holds some of the disk already, so its work file judges the space.
+  const bool reused = std::filesystem::exists(WorkFile::path_for(batch.outputs.volume_file)) &&
+                      (batch.scan.settings.is_on("resume") || !fits_in_memory(batch.plan));
+  const Grid grid = reused ? Grid{glm::ivec3(1)} : batch.plan.grid;
+  batch.outputs.check(grid, batch.views.files());
+  batch.outputs.check(grid, batch.scan.side_files());
+}
+
 void run_reconstruct(const Invocation& invocation) {
-  const Scan scan = invocation.scan(invocation.operand);
+  const Ranks& ranks = Ranks::world();
+  Scan scan = invocation.scan(invocation.operand);
+  ranks.share_machine(scan.settings);
   const Outputs outputs(scan.settings);
   const std::unique_ptr<ImageStack> views = scan.open_views();
   const StackInfo& info = views->info();
-  invocation.log().note(fmt::format("Input: {}, {} views of {}×{} {}", scan.description.kind, info.frames,
-                                    info.size.columns, info.size.rows, pixel_type_name(info.type)));
-  const Plan plan = make_plan(scan, *views, invocation.log());
-  outputs.check(plan.grid, views->files());
-  outputs.check(plan.grid, scan.side_files());
-  run_fdk({scan, *views, plan, outputs, invocation.console});
+  // Every rank makes the same plan, and one speaks of it.
+  Log unheard;
+  Log& log = ranks.is_first() ? invocation.log() : unheard;
+  log.note(fmt::format("Input: {}, {} views of {}×{} {}", scan.description.kind, info.frames,
+                       info.size.columns, info.size.rows, pixel_type_name(info.type)));
+  const Plan plan = make_plan(scan, *views, log);
+  if (ranks.count() > 1) {
+    log.note(fmt::format(
+        "Ranks: {}, of which {} on this machine; this one has {} thread{} (--threads, --device)",
+        ranks.count(), ranks.count_on_machine(), plan.engine.threads, plan.engine.threads == 1 ? "" : "s"));
+  }
+  const Batch batch{scan, *views, plan, outputs, invocation.console, true};
+  if (ranks.is_first()) check_batch_outputs(batch);
+  run_fdk(batch);
 }
 
 const CommandRegistration reconstruct_command([] {
-  return Command{20, "reconstruct", "Reconstruct a scan from files",
-                 {.name = "INPUT", .help = "A stack, a folder, a glob in quotes, a scanner's folder or a scan file"},
-                 join_options({plan_options(), output_options()}), run_reconstruct};
+  const OptionSpecs own{
+      {"resume", "", "Carry on from the finished slabs of a run that was stopped", "Output"}};
+  return Command{
+      20,
+      "reconstruct",
+      "Reconstruct a scan from files",
+      {.name = "INPUT", .help = "A stack, a folder, a glob in quotes, a scanner's folder or a scan file"},
+      join_options({plan_options(), output_options(), own}),
+      run_reconstruct};
 });
 
 }  // namespace

@@ -1,3 +1,26 @@
 find_package(nlohmann_json REQUIRED)
 conestream_module(pipeline
   LINKS conestream_backproject conestream_filter conestream_io conestream_simulate nlohmann_json::nlohmann_json)
+
+# MPI is not linked: mpi_link.cpp loads it by name when a launcher has started the program.
+option(CONESTREAM_MPI "Share slabs among MPI ranks, if MPI is found" ON)
+set_source_files_properties(mpi_link.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+if(CONESTREAM_MPI)
+  find_package(MPI COMPONENTS C)
+endif()
+if(CONESTREAM_MPI AND MPI_C_FOUND)
+  set(libraries ${MPI_C_LIBRARIES})
+  list(FILTER libraries INCLUDE REGEX "/libmpi[^/]*\\.so[^/]*$")
+  list(POP_FRONT libraries library)
+  execute_process(COMMAND "${CMAKE_OBJDUMP}" -p "${library}" OUTPUT_VARIABLE headers ERROR_QUIET)
+  if(headers MATCHES "SONAME +([^\n]+)")
+    file(REAL_PATH "${library}" library)
+    cmake_path(GET library PARENT_PATH folder)
+    list(TRANSFORM MPI_C_INCLUDE_DIRS PREPEND -isystem OUTPUT_VARIABLE includes)
+    set_source_files_properties(mpi_link.cpp PROPERTIES COMPILE_OPTIONS "${includes}" COMPILE_DEFINITIONS
+      "CONESTREAM_MPI_SONAME=\"${CMAKE_MATCH_1}\";CONESTREAM_MPI_FOLDER=\"${folder}\";OMPI_SKIP_MPICXX;MPICH_SKIP_MPICXX")
+    target_link_libraries(conestream_pipeline PRIVATE ${CMAKE_DL_LIBS})
+  else()
+    message(STATUS "MPI has no shared library here, so it is left out")
+  endif()
+endif()
