@@ -131,30 +131,6 @@ void draw_scale_bar(const Rect& pane, double units_per_mm) {
   fill({start, end + glm::vec2(0, px(2))}, colour::text);
 }
 
-void draw_box(const Scene& scene, glm::vec2 centre, const glm::mat3& view_from_world, float units_per_mm) {
-  const glm::vec3 half(0.5 * scene.extent_mm());
-  const auto point = [&](glm::vec3 offset_mm) {
-    const glm::vec3 seen = view_from_world * offset_mm * units_per_mm;
-    return centre + glm::vec2(seen.x, -seen.y);
-  };
-  for (int axis = 0; axis < 3; ++axis) {
-    const glm::ivec3 axes = plane_axes(axis);
-    for (int edge = 0; edge < 4; ++edge) {
-      glm::vec3 corner = half;
-      corner[axes.x] *= (edge & 1) != 0 ? 1 : -1;
-      corner[axes.y] *= (edge & 2) != 0 ? 1 : -1;
-      // An edge between two faces that look at the eye would cross the object.
-      if (corner[axes.x] * view_from_world[axes.x].z > 0 && corner[axes.y] * view_from_world[axes.y].z > 0)
-        continue;
-      if (corner[axes.x] * view_from_world[axes.x].z <= 0 && corner[axes.y] * view_from_world[axes.y].z <= 0)
-        continue;
-      glm::vec3 other = corner;
-      other[axis] = -half[axis];
-      draw_line(point(corner), point(other), colour::faded(colour::faint, 130));
-    }
-  }
-}
-
 }  // namespace
 
 void Scene::step_slice(int axis, int slices) {
@@ -208,6 +184,8 @@ void volume_pane(Scene& scene, const Canvas& canvas, RayCaster& caster, const Re
     if (toggle_button("Shaded", view.shaded)) view.shaded = true;
     ImGui::SameLine();
     if (toggle_button("Maximum", !view.shaded)) view.shaded = false;
+    ImGui::SameLine(0, px(16));
+    if (view.shaded && toggle_button("Cut", view.cut_open)) view.cut_open = !view.cut_open;
   }
   list.ChannelsSetCurrent(0);
   handle_any_pane(view, ViewState::volume_pane, pane);
@@ -221,21 +199,23 @@ void volume_pane(Scene& scene, const Canvas& canvas, RayCaster& caster, const Re
 
   const glm::vec2 size = glm::max(pane.size(), 1.0F);
   const float units_per_mm =
-      camera.zoom * std::min(size.x, size.y) / static_cast<float>(0.66 * glm::length(scene.extent_mm()));
+      camera.zoom * std::min(size.x, size.y) / static_cast<float>(0.6 * glm::length(scene.extent_mm()));
   if (scene.reduced) {
-    caster.advance({{glm::ivec2(size * canvas.density()), 0.5F * size / units_per_mm, camera, view.shaded},
-                    view.greys,
-                    scene.reduced,
-                    scene.grid,
-                    scene.progress.scanning},
-                   budget_seconds, ImGui::IsAnyItemActive());
+    const auto cut_voxel = view.shaded && view.cut_open ? std::optional(view.crosshair) : std::nullopt;
+    caster.advance(
+        {{glm::ivec2(size * canvas.density()), 0.5F * size / units_per_mm, camera, view.shaded, cut_voxel},
+         view.greys,
+         scene.reduced,
+         scene.grid,
+         scene.progress.scanning},
+        budget_seconds, ImGui::IsAnyItemActive());
     // NOLINTNEXTLINE(performance-no-int-to-ptr): ImGui's name for a texture is a pointer in some versions.
     list.AddImage((ImTextureID) static_cast<std::intptr_t>(caster.texture()), im(pane.low), im(pane.high),
                   {0, 1}, {1, 0});
   }
   if (view.annotations) {
     const glm::mat3 view_from_world = glm::transpose(camera.world_from_view());
-    draw_box(scene, pane.centre(), view_from_world, units_per_mm);
+
     for (int axis = 0; axis < 3; ++axis) {
       draw_axis_arrow(pane.at(0, 1) + glm::vec2(px(44), -px(40)),
                       {view_from_world[axis].x, -view_from_world[axis].y}, axis);

@@ -14,6 +14,7 @@ RayCaster::RayCaster()
     : target_(gl::make_framebuffer("3D view")), no_attributes_(gl::make_vertex_array("3D view")) {}
 
 void RayCaster::advance(const Job& job, double budget_seconds, bool hurry) {
+  constexpr int live_bands = 12;
   const double rays = rays_per_second_ * budget_seconds;
   const bool new_view = job.view != front_.job.view || job.grid != front_.job.grid;
   if (new_view || (hurry && job.greys != front_.job.greys)) {
@@ -21,8 +22,10 @@ void RayCaster::advance(const Job& job, double budget_seconds, bool hurry) {
     cast(back_.size.y);
   } else {
     const bool wanted = front_.coarse || job != front_.job;
-    if (!back_.texture && wanted) begin(job, job.live ? std::max(20 * rays, 200.0 * 200) : 1e9, false);
-    if (back_.texture) cast(std::max(4, static_cast<int>(std::min(rays / back_.size.x, 1e5))));
+    if (!back_.texture && wanted)
+      begin(job, job.live ? std::max(live_bands * rays, 120.0 * 120) : 1e9, false);
+    const int least_rows = 1 + back_.size.y / (back_.job.live ? live_bands + 4 : 64);
+    if (back_.texture) cast(std::max(least_rows, static_cast<int>(std::min(rays / back_.size.x, 1e5))));
   }
   if (back_.texture && back_.rows_done == back_.size.y) front_ = std::exchange(back_, {});
   busy_ = back_.texture || front_.coarse || job != front_.job;
@@ -59,6 +62,11 @@ void RayCaster::cast(int rows) {
                 std::min(job.view.half_extent_mm.y / back_.size.y, glm::length(extent_mm) / 128),
                 glm::length(extent_mm) / 1024});
 
+  glm::vec3 cut(0);
+  if (job.view.cut_voxel)
+    cut = 0.5F + glm::vec3(job.grid.position_mm(*job.view.cut_voxel) - box.centre_mm()) / extent_mm;
+
+  gl::Fence::insert().wait();  // The rest of the frame is not the rays' cost.
   const Stopwatch stopwatch;
   glNamedFramebufferTexture(target_.id(), GL_COLOR_ATTACHMENT0, back_.texture.id(), 0);
   glBindFramebuffer(GL_DRAW_FRAMEBUFFER, target_.id());
@@ -73,6 +81,7 @@ void RayCaster::cast(int rows) {
   glUniform3fv(2, 1, glm::value_ptr(extent_mm));
   glUniform3fv(3, 1, glm::value_ptr(offset_mm));
   glUniform2f(4, job.volume->gain / job.greys.width(), -job.greys.low / job.greys.width());
+  if (job.view.shaded) glUniform4f(5, cut.x, cut.y, cut.z, job.view.cut_voxel ? 1 : 0);
   glDrawArrays(GL_TRIANGLE_STRIP, 0, 4);
   glDisable(GL_SCISSOR_TEST);
   glBindFramebuffer(GL_DRAW_FRAMEBUFFER, 0);

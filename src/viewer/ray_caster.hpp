@@ -22,6 +22,7 @@ class RayCaster {
     glm::vec2 half_extent_mm{0};
     Camera camera;
     bool shaded = false;
+    std::optional<glm::ivec3> cut_voxel;  ///< The octant between here and the eye is left out.
 
     bool operator==(const View&) const = default;
   };

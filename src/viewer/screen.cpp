@@ -10,7 +10,7 @@ namespace conestream::viewer {
 namespace {
 
 void draw_help(glm::vec2 centre) {
-  static constexpr std::array<std::array<const char*, 2>, 16> controls{{
+  static constexpr std::array<std::array<const char*, 2>, 17> controls{{
       {"Left drag", "Move the crosshair; in 3D, orbit"},
       {"Wheel", "Next slice, or ten with Shift; in 3D, zoom"},
       {"Up, Down", "Next slice; Page Up and Down step by ten"},
@@ -20,6 +20,7 @@ void draw_help(glm::vec2 centre) {
       {"Double click", "Enlarge a pane, or go back"},
       {"A", "Automatic window and level"},
       {"M", "3D view: shaded or maximum intensity"},
+      {"X", "3D view: cut open at the crosshair"},
       {"C", "Hide or show the crosshair and labels"},
       {"R", "Reset the view"},
       {"S", "Save a screenshot"},
@@ -59,7 +60,10 @@ void Screen::receive() {
     for (std::size_t index = 0; index < image->pixels.size(); index += 1 + image->pixels.size() / 3001) {
       some.push_back(image->pixels[index]);
     }
-    scene_.projection_greys = steadied(scene_.projection_greys, Histogram::of(some, 1, false).automatic);
+    const GreyRange wanted = Histogram::of(some, 1, false).automatic;
+    const float weight = scene_.projection.samples.texture ? 0.4F : 1;
+    GreyRange& greys = scene_.projection_greys;
+    greys = {glm::mix(greys.low, wanted.low, weight), glm::mix(greys.high, wanted.high, weight)};
     scene_.projection.samples = {{.counts = {image->size.columns, image->size.rows, 1}, .across = 2},
                                  std::move(image->pixels)};
     scene_.projection.samples.to_device();
@@ -73,6 +77,7 @@ void Screen::receive(Snapshot snapshot) {
   if (snapshot.grid != scene_.grid) {
     scene_.view.reset(snapshot.grid, snapshot.up_axis);
     scene_.hovered.reset();
+    scene_.reduced.reset();
   }
   scene_.grid = snapshot.grid;
   scene_.up_axis = snapshot.up_axis;
@@ -82,10 +87,11 @@ void Screen::receive(Snapshot snapshot) {
     snapshot.planes[axis]->to_device();
     scene_.planes[axis] = {std::move(*snapshot.planes[axis]), snapshot.gain};
   }
-  if (!snapshot.reduced) return;
-  snapshot.reduced->to_device();
-  scene_.reduced = std::make_shared<Shown>(Shown{std::move(*snapshot.reduced), snapshot.gain});
-  if (snapshot.empty) return;
+  if (snapshot.reduced) {
+    snapshot.reduced->to_device();
+    scene_.reduced = std::make_shared<Shown>(Shown{std::move(*snapshot.reduced), snapshot.gain});
+  }
+  if (!snapshot.sparse || snapshot.empty) return;
   snapshot.sparse->to_host();
   scene_.histogram = Histogram::of(snapshot.sparse->values, snapshot.gain, snapshot.per_mm);
   const GreyRange wanted = scene_.histogram->automatic;
@@ -120,6 +126,9 @@ void Screen::handle(KeyPress press) {
       return;
     case GLFW_KEY_M:
       view.shaded = !view.shaded;
+      return;
+    case GLFW_KEY_X:
+      view.cut_open = !view.cut_open;
       return;
     case GLFW_KEY_C:
       view.annotations = !view.annotations;
@@ -191,7 +200,7 @@ void Screen::draw_panes(const Rect& area) {
     return;
   }
   const Progress& progress = scene_.progress;
-  const double ray_seconds = !progress.scanning ? 0.03 : progress.behind() ? 0.004 : 0.012;
+  const double ray_seconds = !progress.scanning ? 0.03 : progress.behind() ? 0.004 : 0.014;
   const glm::vec2 size = glm::floor(0.5F * (area.size() - px(4)));
   const std::optional<int> enlarged = scene_.view.enlarged_pane;
   // x–z and y–z lie side by side, where their z lines meet; x–y lies above x–z, where their x lines do.

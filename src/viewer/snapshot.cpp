@@ -17,6 +17,12 @@ Lattice Lattice::reduced(const Grid& grid, int side) {
   return {(grid.size - 1 - (counts - 1) * step) / 2, step, counts};
 }
 
+Lattice Lattice::sparse(const Grid& grid, std::size_t voxels) {
+  int side = 256;
+  while (Grid{reduced(grid, side).counts}.voxel_count() > voxels) side -= 1 + side / 8;
+  return reduced(grid, side);
+}
+
 Grid Lattice::within(const Grid& grid) const {
   return {counts, grid.spacing_mm * glm::dvec3(step), grid.position_mm(first)};
 }

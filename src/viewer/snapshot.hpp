@@ -24,6 +24,8 @@ struct Lattice {
   static Lattice plane(const Grid& grid, int axis, int index);
   /// Centred, with at most `side` voxels along each axis.
   static Lattice reduced(const Grid& grid, int side);
+  /// Evenly spread, with at most this many voxels.
+  static Lattice sparse(const Grid& grid, std::size_t voxels);
 
   /// The volume's axes along a texture's width, height and depth.
   glm::ivec3 axes() const { return plane_axes(across < 0 ? 2 : across); }

@@ -19,7 +19,8 @@ Histogram Histogram::of(std::span<const float> values, float gain, bool attenuat
     std::nth_element(finite.begin(), nth, finite.end());
     return *nth;
   };
-  GreyRange range{quantile(0.02), quantile(0.995)};
+  // The fewer the views, the more voxels lie on bright streaks.
+  GreyRange range{quantile(0.02), quantile(1 - std::min(0.005 * gain, 0.03))};
   if (attenuation) range.low = 0;
   // A small object in empty space lies wholly above the quantile.
   const float top = quantile(1);

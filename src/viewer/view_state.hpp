@@ -39,8 +39,8 @@ double scale_bar_mm(double most_mm);
 
 /// An orthographic view of the volume's centre.
 struct Camera {
-  float azimuth_rad = 0.9F;
-  float elevation_rad = 0.3F;
+  float azimuth_rad = 0.95F;
+  float elevation_rad = 0.42F;
   float zoom = 1;
   int up_axis = 2;
 
@@ -60,6 +60,7 @@ struct ViewState {
   GreyRange greys;
   bool automatic_greys = true;
   bool shaded = true;
+  bool cut_open = true;
   bool annotations = true;
   std::optional<int> enlarged_pane;
 

@@ -189,7 +189,8 @@ void VolumeFeed::refresh(glm::ivec3 voxel) {
   const bool live = source.pipeline != nullptr;
   int frames = live ? source.pipeline->stats().frames_done : source.still_frames;
   const double now = clock_.seconds();
-  const bool new_reduced = frames != source.reduced_frames && now >= source.reduced_due_seconds;
+  const bool new_reduced =
+      frames != source.reduced_frames && now >= source.reduced_due_seconds && (frames > 0 || !live);
   const bool new_planes = frames != source.planes_frames && now >= source.planes_due_seconds;
   if (!new_reduced && !new_planes && voxel == source.slices_sent) return;
 
@@ -199,10 +200,10 @@ void VolumeFeed::refresh(glm::ivec3 voxel) {
       snapshot.planes[axis] = Samples{Lattice::plane(source.grid, axis, voxel[axis])};
     }
   }
-  if (new_reduced) {
-    snapshot.reduced = Samples{Lattice::reduced(source.grid, live ? 128 : 256)};
-    snapshot.sparse = Samples{Lattice::reduced(source.grid, live ? 40 : 96)};
-  }
+  if (new_reduced)
+    snapshot.reduced =
+        Samples{Lattice::reduced(source.grid, live && (software_ || !shared_context_taken_) ? 128 : 256)};
+  if (live || new_planes) snapshot.sparse = Samples{Lattice::sparse(source.grid, live ? 1 << 15 : 1 << 20)};
   if (live) {
     double seconds = 0;
     source.pipeline->visit([&](Backprojector& backprojector) {
@@ -213,7 +214,7 @@ void VolumeFeed::refresh(glm::ivec3 voxel) {
     });
     const double due = clock_.seconds() + rest_per_visit * seconds;
     (new_reduced ? source.reduced_due_seconds : source.planes_due_seconds) =
-        due + (new_reduced && software_ ? 0.25 : 0);
+        due + (new_reduced && software_ ? 0.4 : 0);
   } else {
     for (Samples* samples : snapshot.parts()) samples->copy_from(source.still);
   }
