@@ -221,7 +221,8 @@ NumberTable read_number_table(const std::filesystem::path& file, Log& log) {
     if (cells.empty()) continue;
     if (!contains(pattern, "-") || pattern == text_pattern) {
       if (table.rows.empty()) table.column_names = column_names_in(titles, pattern);
-      if ((count += row.numbers.size()) > max_table_numbers) throw long_table_error(file);
+      count += row.numbers.size();
+      if (count > max_table_numbers) throw long_table_error(file);
       table.rows.push_back(std::move(row));
       continue;
     }

@@ -123,7 +123,11 @@ std::string read_text_file(const std::filesystem::path& file) {
                                  limits::max_text_bytes),
                      "Check that this is the file you meant");
   }
-  std::string text = decode_text(input.text(0, input.size()));
+  // The start gives most binary files away before they are read whole.
+  constexpr std::size_t start_bytes = 1 << 16;
+  std::string text = decode_text(input.text(0, start_bytes));
+  if (input.size() > start_bytes && text.find('\0') == text.npos)
+    text = decode_text(input.text(0, input.size()));
   if (text.find('\0') != text.npos) {
     throw file_error(file, "is not a text file",
                      "Check that this is the file you meant, or save it as plain text");

@@ -33,11 +33,32 @@ RTK = """<?xml version="1.0"?>
 
 ASTRA = "0 -300.5 0 0 150.25 0 0.5 0 0 0 0 0.75\n300.5 0 0 -150.25 0 0 0 0.5 0 0 0 0.75\n"
 
-MATRICES = "-31.5 450.5 0 9450\n-23.5 0 375.25 7050\n-1 0 0 300\n\n-450.5 -31.5 0 9450\n0 -23.5 375.25 7050\n0 -1 0 300\n"
+MATRICES = """-31.5 450.5 0 9450
+-23.5 0 375.25 7050
+-1 0 0 300
+
+-450.5 -31.5 0 9450
+0 -23.5 375.25 7050
+0 -1 0 300
+"""
 
 PLASTIMATCH = "11.5 15.5\n0.08 0 0 0\n0 0 -0.08 0\n0 6.667e-4 0 0.6667\n1000\n1500\n0 1 0\nExtrinsic\n"
 
-SCAN_FILE = 'version = 1\nsod = 300.5\nsdd = 450\npixel = [0.5, 0.75]\nflip = "rows"\ntranspose = true\nangles = [0, 90.5]\n'
+SCAN_FILE = """version = 1
+sod = 300.5
+sdd = 450
+pixel = [0.5, 0.75]
+flip = "rows"
+transpose = true
+angles = [0, 90.5]
+"""
+
+NPY_COMPANION = """version = 1
+size = [1, 1, 1]
+spacing = [1, 2, 3]
+origin = [0, 0, 0.5]
+type = "uint8"
+"""
 
 NIKON = """[XTekCT]
 Name=part
@@ -182,9 +203,7 @@ TEXTS = {
     "rtk": {"geometry.xml": RTK},
     "plastimatch": {"view0000.txt": PLASTIMATCH},
     "scan_file": {"scan.toml": SCAN_FILE},
-    "npy_companion": {
-        "a.npy.toml": 'version = 1\nsize = [1, 1, 1]\nspacing = [1, 2, 3]\norigin = [0, 0, 0.5]\ntype = "uint8"\n'
-    },
+    "npy_companion": {"a.npy.toml": NPY_COMPANION},
     "flexray": {"scan settings.txt": FLEXRAY},
     "flexray_data": {"data settings XRE.txt": FLEXRAY_DATA},
     "nikon": {"part.xtekct": NIKON},

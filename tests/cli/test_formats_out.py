@@ -13,7 +13,8 @@ import SimpleITK as sitk
 import tifffile
 
 MARKER = ((21.0, 6.5, -9.0), 6.0, 0.02)
-OPTIONS = "--sod 300 --sdd 450 --pixel 2.2,2.6 --size 36,30,22 --spacing 1.5,1.75,2 --origin=-20,-25,-27 --backend cpu"
+CIRCLE = "--sod 300 --sdd 450 --pixel 2.2,2.6"
+OPTIONS = f"{CIRCLE} --size 36,30,22 --spacing 1.5,1.75,2 --origin=-20,-25,-27 --backend cpu"
 
 
 @pytest.fixture(scope="module")
