@@ -1,5 +1,6 @@
 #include "cli/batch.hpp"
 #include "cli/command.hpp"
+#include "cli/iterate.hpp"
 #include "pipeline/ranks.hpp"
 #include "pipeline/slabs.hpp"
 #include "pipeline/work_file.hpp"
@@ -16,10 +17,26 @@ void check_batch_outputs(const Batch& batch) {
   batch.outputs.check(grid, batch.scan.side_files());
 }
 
+bool runs_iteratively(const Invocation& invocation, const Settings& settings) {
+  if (!is_iterative(settings)) {
+    if (invocation.flags.is_on("view")) {
+      throw InputError(
+          "--view shows an iterative method converge. Give --method, or open the result with `conestream "
+          "view`.");
+    }
+    return false;
+  }
+  if (settings.is_on("resume") || Ranks::world().count() > 1) {
+    throw InputError("Only FDK works in slabs. Run the iterative methods as one process, without --resume.");
+  }
+  return true;
+}
+
 void run_reconstruct(const Invocation& invocation) {
   const Ranks& ranks = Ranks::world();
   Scan scan = invocation.scan(invocation.operand);
   ranks.share_machine(scan.settings);
+  const bool iterative = runs_iteratively(invocation, scan.settings);
   const Outputs outputs(scan.settings);
   const std::unique_ptr<ImageStack> views = scan.open_views();
   const StackInfo& info = views->info();
@@ -36,18 +53,19 @@ void run_reconstruct(const Invocation& invocation) {
   }
   const Batch batch{scan, *views, plan, outputs, invocation.console, true};
   if (ranks.is_first()) check_batch_outputs(batch);
-  run_fdk(batch);
+  (iterative ? run_iterative : run_fdk)(batch);
 }
 
 const CommandRegistration reconstruct_command([] {
   const OptionSpecs own{
+      {"view", "", "Watch an iterative method converge in a window", "Method"},
       {"resume", "", "Carry on from the finished slabs of a run that was stopped", "Output"}};
   return Command{
       20,
       "reconstruct",
       "Reconstruct a scan from files",
       {.name = "INPUT", .help = "A stack, a folder, a glob in quotes, a scanner's folder or a scan file"},
-      join_options({plan_options(), output_options(), own}),
+      join_options({plan_options(), iterative_options(), output_options(), own}),
       run_reconstruct};
 });
 

@@ -19,8 +19,9 @@ struct IterativeStats {
   int views_done = 0;  ///< Of the iteration under way; 0 between two.
 };
 
-/// Called before each subset and after each iteration. `read_slices` gives the estimate on the plan's grid,
-/// during the call. Return false to stop and keep the estimate, or throw to abandon it.
+/// Called while the views are read, before each subset and after each iteration. `read_slices` gives the
+/// estimate on the plan's grid, during the call. Return false to stop and keep the estimate, or throw to
+/// abandon it.
 using IterativeProgress = std::function<bool(const IterativeStats& stats, const SliceReader& read_slices)>;
 
 struct IterativeResult {
