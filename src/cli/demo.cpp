@@ -3,6 +3,7 @@
 #include "cli/batch.hpp"
 #include "cli/interrupt.hpp"
 #include "cli/virtual_scanner.hpp"
+#include "pipeline/slabs.hpp"
 #include "pipeline/volume_grid.hpp"
 #include "viewer/monitor.hpp"
 
@@ -97,6 +98,10 @@ void run_demo(const Invocation& invocation) {
     invocation.console.say(fmt::format("Open {} to see it.", outputs.preview_file->string()));
   };
   if (settings.is_on("headless")) return work(nullptr);
+  if (!fits_in_memory(plan)) {
+    invocation.log().note("No window: the volume does not fit in memory at once (--size, --memory)");
+    return work(nullptr);
+  }
   viewer::run_with_viewer("conestream demo", invocation.log(), interrupted, work);
 }
 

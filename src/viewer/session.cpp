@@ -83,8 +83,7 @@ void Session::show_frame(const Frame& frame) {
   ++run_.frames_shown;
   run_.recent.push_back({clock_.seconds(), frames_drawn_});
   if (!run_.first) run_.first = run_.recent.back();
-  while (run_.recent.size() > 2 &&
-         run_.recent.front().seconds < run_.recent.back().seconds - rate_span_seconds) {
+  while (run_.recent.size() > 2 && run_.recent[1].seconds < run_.recent.back().seconds - rate_span_seconds) {
     run_.recent.pop_front();
   }
   const bool rows_descend =

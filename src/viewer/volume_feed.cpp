@@ -3,14 +3,18 @@
 #include <algorithm>
 
 #include "backproject/gl/slice_backprojector.hpp"
+#include "base/memory.hpp"
 #include "gl/headless.hpp"
 
 namespace conestream::viewer {
 namespace {
 
-constexpr std::size_t max_copied_voxels = std::size_t{1} << 29;
 // After a visit, the backprojector is left alone for this many times as long.
 constexpr double rest_per_visit = 12;
+
+std::size_t max_copied_voxels() {
+  return std::clamp(free_memory_bytes() / 2 / sizeof(float), std::size_t{1} << 21, std::size_t{1} << 29);
+}
 
 }  // namespace
 
@@ -101,7 +105,8 @@ void VolumeFeed::hold_copy(const Grid& grid, const SliceReader& read_slices) {
 
 void VolumeFeed::keep_thinned(const Grid& grid, const SliceReader& read_slices) {
   Lattice kept{.counts = grid.size};
-  while (Grid{kept.counts}.voxel_count() > max_copied_voxels) {
+  const std::size_t most = max_copied_voxels();
+  while (Grid{kept.counts}.voxel_count() > most) {
     kept.step += 1;
     kept.counts = (grid.size + kept.step - 1) / kept.step;
   }
@@ -212,7 +217,8 @@ void VolumeFeed::refresh(glm::ivec3 voxel) {
       fill_from(backprojector, snapshot);
       seconds = stopwatch.seconds();
     });
-    const double due = clock_.seconds() + rest_per_visit * seconds;
+    // One slow visit, as when a driver compiles a shader, must not freeze the picture.
+    const double due = clock_.seconds() + (frames > 0 ? std::min(rest_per_visit * seconds, 2 + seconds) : 0);
     (new_reduced ? source.reduced_due_seconds : source.planes_due_seconds) =
         due + (new_reduced && software_ ? 0.4 : 0);
   } else {
@@ -265,7 +271,7 @@ void VolumeFeed::save() {
   Volume copy;
   int frames = source_.still_frames;
   if (source_.pipeline != nullptr) {  // In one read, so that every slice holds the same views.
-    if (source_.grid.voxel_count() > max_copied_voxels)
+    if (source_.grid.voxel_count() > max_copied_voxels())
       throw Error("The volume is too large to copy during the scan.");
     copy = Volume(source_.grid);
     source_.pipeline->read_slices({0, copy.grid.size.z}, copy.voxels);
