@@ -59,7 +59,7 @@ SpoolIndex index_spool(InputFile& file) {
   std::vector<SpoolRecord>& views = index.of(spool::Kind::view);
   if (views.empty())
     throw file_error(file.path(), "holds no whole view", "The scan ended before its first; take it again");
-  std::ranges::stable_sort(views, {}, [](const SpoolRecord& record) { return record.header.number; });
+  std::ranges::sort(views, {}, [](const SpoolRecord& record) { return record.header.number; });
   const auto other_size = [size = views.front().size()](const SpoolRecord& record) {
     return record.size() != size;
   };

@@ -11,6 +11,8 @@
 #include "io/formats.hpp"
 #include "io/geometry_formats.hpp"
 #include "io/scanner.hpp"
+#include "io/spool.hpp"
+#include "live/frame_header.hpp"
 
 namespace {
 
@@ -55,6 +57,22 @@ void fuzz_nikon_angles(const Path& file, Log& log) {
   read_nikon(settings, log);
 }
 
+void fuzz_spool(const Path& file, Log& log) {
+  describe_spool(file, log);
+  read_some(open_spool(file, StackOptions::Part::views));
+  read_spool_poses(file);
+  read_some(open_spool(file, StackOptions::Part::flats));
+  read_some(open_spool(file, StackOptions::Part::darks));
+}
+
+void fuzz_frame_header(const Path& file, Log&) {
+  try {
+    live::format_frame_header(live::parse_frame_header(InputFile(file).text(0, live::max_header_bytes)));
+  } catch (const InputError& cause) {
+    throw damaged_error(file, cause.what());
+  }
+}
+
 struct Target {
   std::string_view name;
   std::string_view file_name;
@@ -80,6 +98,8 @@ constexpr std::array targets{
     Target{"flexray_data", "data settings XRE.txt", fuzz_scan},
     Target{"nikon", "part.xtekct", fuzz_scan, true},
     Target{"nikon_angles", "part_ctdata.txt", fuzz_nikon_angles},
+    Target{"spool", "a.spool", fuzz_spool},
+    Target{"frame_header", "a.json", fuzz_frame_header},
     Target{"skyscan", "a.log",
            [](const Path& file, Log& log) { read_skyscan(choose_skyscan_log({file}), log); }}};
 

@@ -1,0 +1,234 @@
+#include "cli/batch.hpp"
+#include "cli/command.hpp"
+#include "cli/interrupt.hpp"
+#include "cli/live_display.hpp"
+#include "io/output_file.hpp"
+#include "live/folder_settings.hpp"
+#include "live/planning.hpp"
+#include "live/receiver.hpp"
+#include "live/summary.hpp"
+
+namespace conestream::cli {
+namespace {
+
+std::vector<std::filesystem::path> output_files(const Outputs& outputs) {
+  return {outputs.volume_file, outputs.preview_file.value_or(""), outputs.report_file.value_or("")};
+}
+
+/// Beside the volume, under a name that no earlier scan has.
+std::filesystem::path free_spool_name(const std::filesystem::path& volume_file) {
+  const std::string stem =
+      (volume_file.extension() == ".gz" ? volume_file.stem() : volume_file).stem().string();
+  for (int serial = 1;; ++serial) {
+    std::filesystem::path file = volume_file.parent_path() /
+                                 (serial == 1 ? stem + ".spool" : fmt::format("{}-{}.spool", stem, serial));
+    if (!std::filesystem::exists(std::filesystem::symlink_status(file))) return file;
+  }
+}
+
+live::FolderOptions folder_options(const Invocation& invocation) {
+  live::FolderOptions options{.input = *invocation.flags.path("watch"), .flags = invocation.flags};
+  for (const Command& command : commands())
+    options.known.insert(options.known.end(), command.options.begin(), command.options.end());
+  return options;
+}
+
+Scan describe_live_scan(const Invocation& invocation, Log& log) {
+  if (invocation.flags.has("watch")) return live::describe_growing_folder(folder_options(invocation), log);
+  return invocation.scan({});
+}
+
+std::unique_ptr<live::Source> open_live_source(const Invocation& invocation, const Scan& scan,
+                                               const Outputs& outputs, Log& log) {
+  const Settings& settings = scan.settings;
+  const std::optional<int> first_frame = settings.integer("first-frame", 0, 2'000'000'000);
+  if (invocation.flags.has("watch")) {
+    live::FolderOptions options = folder_options(invocation);
+    options.outputs = output_files(outputs);
+    options.settle_seconds = settings.positive("settle").value_or(options.settle_seconds);
+    options.first_frame = first_frame;
+    auto source = live::open_folder_source(std::move(options), log);
+    invocation.console.say(fmt::format("Watching {}", source->name()));
+    return source;
+  }
+  const bool listen = invocation.flags.has("listen");
+  const live::SocketOptions options{
+      *settings.text(listen ? "listen" : "connect"),
+      listen ? live::Socket::Side::bind : live::Socket::Side::connect,
+      settings.is_on("subscribe") ? live::Socket::Pattern::subscribe : live::Socket::Pattern::pull,
+      settings.path("spool").value_or(free_spool_name(outputs.volume_file)), first_frame.value_or(0)};
+  auto source = live::open_socket_source(options, scan, log);
+  for (const auto& file : output_files(outputs)) check_not_an_input(file, std::span(&options.spool, 1));
+  invocation.console.say(fmt::format("{} {}, keeping frames in {}",
+                                     listen ? "Listening on" : "Receiving from", source->name(),
+                                     options.spool.string()));
+  return source;
+}
+
+/// One scan, from the wait for its first frame to its files.
+class LiveRun {
+ public:
+  LiveRun(live::Source& source, const Outputs& outputs, Console& console, viewer::Monitor* monitor)
+      : source_(source),
+        outputs_(outputs),
+        console_(console),
+        monitor_(monitor),
+        inbox_(console.log()),
+        display_(outputs, console, monitor),
+        run_(source, inbox_, display_, console.log()) {}
+
+  void run(double timeout_seconds) {
+    receiver_.emplace(source_, inbox_, timeout_seconds, [this] {
+      return interrupted() || (monitor_ != nullptr && monitor_->close_requested());
+    });
+    try {
+      run_.run();
+      display_.release_disk();
+      outputs_.encoding.comment = live::partial_mark(run_);
+      for (const auto& file : output_files(outputs_)) check_not_an_input(file, run_.views().files());
+      if (run_.pipeline() != nullptr) {
+        save();
+      } else {
+        save_in_slabs();
+      }
+    } catch (const std::exception& error) {
+      if (source_.spool() && inbox_.has_views()) keep_spooling(error);
+      throw;
+    }
+    if (inbox_.failure()) std::rethrow_exception(inbox_.failure());
+    display_.set_status(outputs_.encoding.comment.empty() ? "Complete"
+                                                          : "Saved, " + outputs_.encoding.comment);
+  }
+
+ private:
+  /// The frames exist nowhere else, so a failed reconstruction must not cost the rest of the scan.
+  void keep_spooling(const std::exception& error) {
+    display_.release_disk();
+    display_.set_status("Failed; frames are still kept");
+    live::Delivery delivery;
+    for (inbox_.collect(delivery, 0, {}); !delivery.ending;
+         inbox_.collect(delivery, 0, std::chrono::seconds(1))) {
+      console_.log().warn(fmt::format(
+          "Reconstruction has failed, but frames are spooled until the scan ends. {}", error.what()));
+    }
+    console_.log().warn(
+        fmt::format("The frames are kept. `conestream reconstruct {} -o FILE` makes their volume.",
+                    source_.spool()->string()));
+  }
+
+  /// Frames may trail the last view, so the counts are final only once the sender has been heard out.
+  void conclude(Report& report) {
+    receiver_.reset();
+    live::warn_of_mishaps(run_, inbox_.tally(), console_.log());
+    live::describe_live_run(run_, inbox_.tally(), source_, report);
+  }
+
+  void save() {
+    display_.set_status("Saving");
+    Pipeline& pipeline = *run_.pipeline();
+    const Stopwatch stopwatch;
+    outputs_.write(run_.running_plan().grid,
+                   [&](Range slices, std::span<float> voxels) { pipeline.read_slices(slices, voxels); });
+    Report report;
+    report.number("stage_seconds/write", stopwatch.seconds());
+    display_.detach();
+    conclude(report);
+    warn_of_invalid_pixels(run_.running_plan(), console_.log());
+    Plan described = run_.plan();
+    described.corrector = run_.running_plan().corrector;
+    PipelineStats stats = pipeline.stats();
+    stats.frames_done = described.views();
+    report.describe_plan(described);
+    report.describe_run(described, stats, run_.effort().seconds, run_.effort().read_seconds);
+    outputs_.write_report(report, console_.log());
+    const std::string& mark = outputs_.encoding.comment;
+    console_.say(fmt::format("Wrote {}: {}, ready {:.2f} s after the last frame",
+                             outputs_.volume_file.string(),
+                             mark.empty() ? fmt::format("{} views", described.views()) : mark,
+                             run_.effort().seconds_after_last_view));
+  }
+
+  void save_in_slabs() {
+    display_.set_status("Making the full volume");
+    Report extra;
+    conclude(extra);
+    run_fdk({run_.delivery().setup->scan, run_.views(), run_.plan(), outputs_, console_});
+    if (outputs_.report_file) live::extend_report_file(*outputs_.report_file, extra);
+  }
+
+  live::Source& source_;
+  Outputs outputs_;
+  Console& console_;
+  viewer::Monitor* monitor_;
+  live::Inbox inbox_;
+  LiveDisplay display_;
+  live::Reconstruction run_;
+  std::optional<live::Receiver> receiver_;
+};
+
+void check_live_source_flags(const Settings& flags) {
+  if (int{flags.has("watch")} + int{flags.has("listen")} + int{flags.has("connect")} != 1) {
+    throw InputError("Give one source of frames: --watch DIR, --listen ENDPOINT or --connect ENDPOINT.");
+  }
+  for (const std::string_view name : {"spool", "subscribe", "settle"}) {
+    if (!flags.has(name) || flags.has("watch") == (name == "settle")) continue;
+    throw InputError(fmt::format("--{} goes with {}. Leave it out.", name,
+                                 name == "settle" ? "--watch" : "--listen or --connect"));
+  }
+}
+
+void run_live(const Invocation& invocation) {
+  check_live_source_flags(invocation.flags);
+  Log& log = invocation.log();
+  const Scan scan = describe_live_scan(invocation, log);
+  const Outputs outputs(scan.settings);
+  const double timeout_seconds = scan.settings.positive("timeout").value_or(60);
+  if (scan.settings.text("method").value_or("fdk") != "fdk")
+    throw scan.settings.bad_value("method", "fdk, the only one that runs live");
+
+  Scan trial = scan;
+  if (invocation.flags.has("watch") && !trial.settings.has("geometry")) {
+    // The folder may yet say these, in a settings file or in its images' headers.
+    if (!trial.settings.has("sod") && !trial.settings.has("parallel"))
+      log.note("Geometry: none so far; the folder must give it by the first view (-g, --sod, --sdd)");
+    if (!trial.settings.has("sod") && !trial.settings.has("sdd") && !trial.settings.has("angles"))
+      set_defaults(trial.settings, {{"views", "360"}});
+    if (!trial.settings.has("sod") && !trial.settings.has("sdd"))
+      set_defaults(trial.settings, {{"parallel", "true"}});
+  }
+  if (invocation.flags.has("watch")) set_defaults(trial.settings, {{"pixel", "1"}});
+  outputs.check(live::check_before_frames(trial), scan.side_files());
+
+  const std::unique_ptr<live::Source> source = open_live_source(invocation, scan, outputs, log);
+  const auto work = [&](viewer::Monitor* monitor) {
+    LiveRun(*source, outputs, invocation.console, monitor).run(timeout_seconds);
+  };
+  if (scan.settings.is_on("headless")) return work(nullptr);
+  viewer::run_with_viewer(source->name(), log, interrupted, work);
+}
+
+const CommandRegistration live_command([] {
+  const std::string group = "Live";
+  const OptionSpecs own{
+      {"watch", "DIR", "Take frames from the folder that a scanner writes to, or from a glob in quotes",
+       group},
+      {"listen", "ENDPOINT", "Wait for a ZeroMQ sender: PORT (this machine only), HOST:PORT or ipc://PATH",
+       group},
+      {"connect", "ENDPOINT", "Connect to a ZeroMQ sender", group},
+      {"subscribe", "", "The sender is a PUB socket, not a PUSH one", group},
+      {"spool", "FILE", "Where a socket's frames are kept (default: beside the volume)", group},
+      {"first-frame", "N", "The first view's number (default: 0 on a socket, the lowest in a folder)", group},
+      {"settle", "SECONDS", "How long a file must stay unchanged before it is read (default 0.1)", group},
+      {"timeout", "SECONDS", "End a scan that has begun when nothing comes for this long (default 60)",
+       group},
+      {"headless", "", "Open no window; --preview is refreshed as the volume grows", group}};
+  return Command{30,
+                 "live",
+                 "Reconstruct a scan while it is taken",
+                 {},
+                 join_options({own, plan_options(), output_options()}),
+                 run_live};
+});
+
+}  // namespace
+}  // namespace conestream::cli

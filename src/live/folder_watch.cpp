@@ -1,0 +1,147 @@
+#include "live/folder_watch.hpp"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <fnmatch.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "io/text.hpp"
+#include "live/file_order.hpp"
+#include "live/folder_settings.hpp"
+
+namespace conestream::live {
+namespace {
+
+std::optional<WatchedFile::Stamp> stamp_of(const std::filesystem::path& file) {
+  struct stat status{};
+  if (::stat(file.c_str(), &status) != 0 || !S_ISREG(status.st_mode)) return std::nullopt;
+  return WatchedFile::Stamp{status.st_size, static_cast<std::int64_t>(status.st_ino), status.st_mtim.tv_sec,
+                            status.st_mtim.tv_nsec};
+}
+
+/// Some writers set a file's length first, and it then reads as whole.
+bool has_holes(const WatchedFile& file) {
+  const int descriptor = ::open(file.path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (descriptor < 0) return false;
+  const off_t hole = ::lseek(descriptor, 0, SEEK_HOLE);
+  ::close(descriptor);
+  return hole >= 0 && hole < file.stamp[0];
+}
+
+void watch_afresh(WatchedFile& file, const WatchedFile::Stamp& stamp) {
+  file.stamp = stamp;
+  file.unchanged.restart();
+  file.next_try_seconds = 0;
+  file.info.reset();
+}
+
+}  // namespace
+
+FolderWatch::FolderWatch(const FolderOptions& options)
+    : options_(options), folder_(watched_folder(options.input)) {
+  if (folder_ != options.input) glob_ = options.input.filename().string();
+}
+
+FileRole FolderWatch::role_of(const std::filesystem::path& file, bool raw) const {
+  const auto is_this_file = [&](const std::filesystem::path& output) {
+    std::error_code ignored;
+    return output.filename() == file.filename() && std::filesystem::equivalent(output, file, ignored);
+  };
+  if (std::ranges::any_of(options_.outputs, is_this_file)) return FileRole::other;
+  // Without --raw, these belong to a detached header.
+  if (!raw && (extension_of(file) == ".raw" || extension_of(file) == ".bin")) return FileRole::other;
+  const FileRole role = role_by_name(file);
+  if (glob_.empty()) return role;
+  if (::fnmatch(glob_.c_str(), file.filename().c_str(), FNM_PERIOD) != 0) return FileRole::other;
+  if (!is_image_file(file)) return raw ? FileRole::view : FileRole::other;
+  // The word is then part of the sample's name, as in "flat_bone_*.tif".
+  std::string glob_words = glob_;
+  std::ranges::replace_if(glob_words, [](char letter) { return letter == '*' || letter == '?'; }, '0');
+  return role == role_by_name(std::filesystem::path(glob_words).replace_extension(file.extension()))
+             ? FileRole::view
+             : role;
+}
+
+void FolderWatch::discover(bool raw) {
+  // A folder that is not there yet, or a share that is away for a moment, is simply empty.
+  DIR* const listing = ::opendir(folder_.c_str());
+  if (listing == nullptr) return;
+  std::vector<std::string> names;
+  while (const dirent* entry = ::readdir(listing)) {
+    if (listed_.emplace(entry->d_name).second) names.emplace_back(entry->d_name);
+  }
+  ::closedir(listing);
+  for (const std::string& name : names) {
+    const std::filesystem::path path = folder_ / name;
+    const FileRole role = role_of(path, raw);
+    if (role != FileRole::other) files_[name] = {path, role, name_pattern(path), numbers_in_name(path)};
+  }
+}
+
+bool FolderWatch::try_file(WatchedFile& file, const StackOptions& stack_options) const {
+  constexpr double hole_seconds = 3;
+  const double seconds = file.unchanged.seconds();
+  if (seconds < std::max(options_.settle_seconds, file.next_try_seconds)) return false;
+  if (seconds < hole_seconds && has_holes(file)) return false;
+  try {
+    const std::unique_ptr<ImageStack> stack = open_stack({file.path}, stack_options);
+    const StackInfo& info = stack->info();
+    Image last_row;
+    stack->read(info.frames - 1, {info.size.rows - 1, info.size.rows}, last_row);
+    file.info = info;
+    return true;
+  } catch (const InputError& error) {
+    file.fault = error.what();
+    // The missing part may be a data file, whose growth this file's stamp does not show.
+    file.next_try_seconds = std::min(2 * seconds, seconds + 2);
+    return false;
+  }
+}
+
+FolderWatch::Changes FolderWatch::look(const StackOptions& stack_options) {
+  discover(stack_options.raw.has_value());
+  Changes changes;
+  for (auto entry = files_.begin(); entry != files_.end();) {
+    WatchedFile& file = entry->second;
+    const std::optional<WatchedFile::Stamp> stamp = file.info ? file.stamp : stamp_of(file.path);
+    if (!stamp) {
+      listed_.erase(entry->first);
+      entry = files_.erase(entry);
+      continue;
+    }
+    if (*stamp != file.stamp) {
+      watch_afresh(file, *stamp);
+      changes.written = true;
+    } else if (!file.info) {
+      changes.written = changes.written || file.unchanged.seconds() < options_.settle_seconds;
+      changes.whole = try_file(file, stack_options) || changes.whole;
+    }
+    ++entry;
+  }
+  return changes;
+}
+
+int FolderWatch::recheck() {
+  int changed = 0;
+  for (auto& [name, file] : files_) {
+    const std::optional<WatchedFile::Stamp> stamp = stamp_of(file.path);
+    if (!file.info || !stamp || *stamp == file.stamp) continue;
+    watch_afresh(file, *stamp);
+    ++changed;
+  }
+  return changed;
+}
+
+void FolderWatch::reject(const std::filesystem::path& file) {
+  const auto found = files_.find(file.filename().string());
+  if (found == files_.end()) return;
+  found->second.info.reset();
+  found->second.fault.clear();
+  found->second.next_try_seconds = INFINITY;
+}
+
+}  // namespace conestream::live

@@ -1,0 +1,102 @@
+#include "live/planning.hpp"
+
+#include <algorithm>
+#include <glm/geometric.hpp>
+
+#include "base/limits.hpp"
+#include "pipeline/scan_geometry.hpp"
+
+namespace conestream::live {
+namespace {
+
+// A fifth of what live and batch volumes may differ by.
+constexpr double negligible_share = 2e-6;
+
+bool nearly_same_grid(const Grid& left, const Grid& right) {
+  const glm::dvec3 last(left.size - 1);
+  const double slack_mm = negligible_share * glm::length(left.spacing_mm);
+  return left.size == right.size && glm::distance(left.origin_mm, right.origin_mm) <= slack_mm &&
+         glm::distance(left.position_mm(last), right.position_mm(last)) <= slack_mm;
+}
+
+bool nearly_same_weights(const Trajectory& left, const Trajectory& right, const Pose& pose,
+                         ImageSize detector) {
+  constexpr int samples = 16;
+  for (int sample = 0; sample <= samples; ++sample) {
+    const glm::dvec2 pixel((detector.columns - 1.0) * sample / samples, 0.5 * (detector.rows - 1));
+    const auto weight = [&](const Trajectory& of) {
+      return of.redundancy_weight(of.orbit().angle_rad(pose), of.orbit().ray_offset_mm(pose, pixel));
+    };
+    if (std::abs(weight(left) - weight(right)) > negligible_share) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+bool needs_whole_scan(const Settings& settings) {
+  return settings.has("rings") || settings.text("axis-column") == "auto";
+}
+
+Settings without_whole_scan_options(Settings settings) {
+  settings.erase("rings");
+  if (settings.text("axis-column") == "auto") settings.erase("axis-column");
+  return settings;
+}
+
+Grid check_before_frames(const Scan& scan) {
+  Scan trial{without_whole_scan_options(scan.settings)};
+  trial.description.angles_deg = scan.description.angles_deg;
+  trial.description.settings_files = scan.description.settings_files;
+  scan.settings.integer("rings", 1, 255);
+  scan.settings.integers("crop", {4}, 0, limits::max_image_side);
+  scan.settings.positives("spacing", {1, 3});
+  if (trial.settings.has("axis-column")) trial.settings.number("axis-column");
+  // What these may be depends on the frames.
+  for (const char* name : {"crop", "spacing", "axis-column"}) trial.settings.erase(name);
+
+  Log unheard;
+  const StackInfo info{.size = {64, 64}, .type = PixelType::uint16, .counts = true};
+  Grid grid = make_plan(trial.settings, info.size, scan_poses(trial, info, unheard),
+                        scan_corrections(trial, info, unheard), {}, unheard)
+                  .grid;
+  if (scan.settings.integers("size", {1, 3}, 1, limits::max_volume_side).size() != 3)
+    grid.size = glm::ivec3(1);
+  return grid;
+}
+
+Settings binned_settings(Settings settings, const Grid& grid, int factor) {
+  const glm::ivec3 size = (grid.size + factor - 1) / factor;
+  const Grid binned =
+      Grid::centred(size, grid.spacing_mm * glm::dvec3(glm::min(grid.size, factor)), grid.centre_mm());
+  settings.set_flag("size", fmt::format("{},{},{}", size.x, size.y, size.z));
+  settings.set_flag("spacing",
+                    fmt::format("{},{},{}", binned.spacing_mm.x, binned.spacing_mm.y, binned.spacing_mm.z));
+  settings.set_flag("origin",
+                    fmt::format("{},{},{}", binned.origin_mm.x, binned.origin_mm.y, binned.origin_mm.z));
+  return settings;
+}
+
+bool differ_in_steps_alone(const Plan& begun, const Plan& wanted) {
+  const Trajectory& before = begun.trajectory;
+  const Trajectory& after = wanted.trajectory;
+  if (before.redundancy() != after.redundancy() || before.filtered_columns() != after.filtered_columns() ||
+      begun.detector() != wanted.detector() || !nearly_same_grid(begun.grid, wanted.grid)) {
+    return false;
+  }
+  // The cosine weight is measured from the orbit's centre, and early kill from the field's.
+  const Orbit& orbit = before.orbit();
+  const double field_mm = before.field().radius_mm;
+  if (glm::distance(orbit.axis, after.orbit().axis) > negligible_share ||
+      glm::distance(orbit.centre_mm, after.orbit().centre_mm) >
+          negligible_share * std::max(orbit.radius_mm, field_mm) ||
+      (begun.kill.name != "none" &&
+       std::abs(field_mm - after.field().radius_mm) > negligible_share * field_mm)) {
+    return false;
+  }
+  return after.redundancy() == Redundancy::full || std::ranges::all_of(wanted.poses, [&](const Pose& pose) {
+           return nearly_same_weights(before, after, pose, wanted.detector());
+         });
+}
+
+}  // namespace conestream::live

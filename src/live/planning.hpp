@@ -1,0 +1,21 @@
+#pragma once
+
+#include "pipeline/plan.hpp"
+
+namespace conestream::live {
+
+/// Whether an option, such as --axis-column auto, can be applied only once every view is in.
+bool needs_whole_scan(const Settings& settings);
+Settings without_whole_scan_options(Settings settings);
+
+/// Throws what planning would throw whatever the size of the frames. Gives the grid if the options fix its
+/// size.
+Grid check_before_frames(const Scan& scan);
+
+/// For the same box as `grid`, with voxels `factor` times as wide.
+Settings binned_settings(Settings settings, const Grid& grid, int factor);
+
+/// Whether a volume begun under one plan can be finished under the other by correcting steps alone.
+bool differ_in_steps_alone(const Plan& begun, const Plan& wanted);
+
+}  // namespace conestream::live

@@ -1,0 +1,54 @@
+#include "live/received_views.hpp"
+
+#include <algorithm>
+
+namespace conestream::live {
+
+void read_arrival(Source& source, Inbox& inbox, const Setup& setup, const Arrival& arrival, Range rows,
+                  Image& image) {
+  try {
+    source.read(setup, arrival, rows, image);
+  } catch (const InputError& error) {
+    inbox.count(Mishap::unreadable, fmt::format("A file is skipped. {}", error.what()));
+    inbox.withdraw(arrival.file);
+    throw ViewWithdrawn(error.what());
+  }
+}
+
+ReceivedViews::ReceivedViews(Source& source, Inbox& inbox, const Delivery& delivery)
+    : source_(source),
+      inbox_(inbox),
+      setup_(delivery.setup),
+      arrivals_(delivery.arrivals),
+      info_(setup_->info) {
+  std::ranges::sort(arrivals_, {}, &Arrival::view);
+  info_.frames = static_cast<int>(arrivals_.size());
+}
+
+void ReceivedViews::read(int frame, Range rows, Image& image) {
+  read_arrival(source_, inbox_, *setup_, arrivals_[frame], rows, image);
+}
+
+std::vector<std::filesystem::path> ReceivedViews::files() const {
+  std::vector<std::filesystem::path> files;
+  for (const Arrival& arrival : arrivals_) {
+    if (files.empty() || files.back() != arrival.file) files.push_back(arrival.file);
+  }
+  return files;
+}
+
+std::vector<Pose> ReceivedViews::poses() const {
+  std::vector<Pose> poses(arrivals_.size());
+  std::ranges::transform(arrivals_, poses.begin(), &Arrival::pose);
+  return poses;
+}
+
+std::vector<int> ReceivedViews::missing_views() const {
+  std::vector<int> missing;
+  for (int view = 0; view < std::ssize(setup_->poses); ++view) {
+    if (!std::ranges::binary_search(arrivals_, view, {}, &Arrival::view)) missing.push_back(view);
+  }
+  return missing;
+}
+
+}  // namespace conestream::live

@@ -1,0 +1,56 @@
+#include "live/receiver.hpp"
+
+namespace conestream::live {
+
+bool wants_references(const Settings& settings, StackOptions::Part part) {
+  if (settings.text("values") == "line-integrals") return false;
+  if (part == StackOptions::Part::darks) return !settings.has("dark");
+  return !settings.has("flat") && settings.text("i0").value_or("auto") == "auto";
+}
+
+Receiver::Receiver(Source& source, Inbox& inbox, double timeout_seconds, std::function<bool()> stop_requested)
+    : source_(source),
+      inbox_(inbox),
+      timeout_seconds_(timeout_seconds),
+      stop_requested_(std::move(stop_requested)),
+      thread_([this] {
+        try {
+          const Ending ending = receive();
+          inbox_.close(ending);
+          if (ending == Ending::complete) source_.linger(inbox_);
+        } catch (...) {
+          inbox_.close(Ending::failure, std::current_exception());
+        }
+      }) {}
+
+Receiver::~Receiver() {
+  abandoned_ = true;
+  thread_.join();
+}
+
+Ending Receiver::receive() {
+  // After a request, frames that have already reached this machine are still taken.
+  constexpr double longest_drain_seconds = 0.5;
+  Stopwatch idle;
+  std::optional<Stopwatch> since_request;
+  bool started = false;
+  while (true) {
+    if (!since_request && (abandoned_ || stop_requested_())) since_request.emplace();
+    const Source::Activity activity = source_.poll(inbox_);
+    started = started || inbox_.has_views();
+    if (activity != Source::Activity::none || !started) idle.restart();
+
+    std::optional<Ending> ending;
+    if (idle.seconds() > timeout_seconds_) ending = Ending::time_out;
+    if (since_request &&
+        (activity == Source::Activity::none || since_request->seconds() > longest_drain_seconds))
+      ending = Ending::request;
+    if (activity == Source::Activity::end_message) ending = Ending::end_message;
+    if (!ending && !inbox_.is_complete()) continue;
+    source_.conclude(inbox_);
+    if (inbox_.is_complete() && ending != Ending::end_message) return Ending::complete;
+    if (ending) return *ending;
+  }
+}
+
+}  // namespace conestream::live

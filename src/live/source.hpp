@@ -1,0 +1,53 @@
+#pragma once
+
+#include "live/inbox.hpp"
+#include "live/socket.hpp"
+
+namespace conestream::live {
+
+/// Where frames come from. A Receiver's thread makes every call but read().
+class Source {
+ public:
+  enum class Activity { none, some, end_message };
+
+  virtual ~Source() = default;
+  /// Lists what has arrived. Waits a moment if nothing has.
+  virtual Activity poll(Inbox& inbox) = 0;
+  /// The last look before the scan is declared over. It may withdraw views, and a complete scan then goes on.
+  virtual void conclude(Inbox& inbox) = 0;
+  /// After the scan is over: hears a sender out, so that it is not left waiting.
+  virtual void linger(Inbox& /*inbox*/) {}
+  /// On the reconstruction's thread. Throws InputError if the file no longer holds that view.
+  virtual void read(const Setup& setup, const Arrival& arrival, Range rows, Image& image) = 0;
+  /// The folder or the endpoint.
+  virtual std::string name() const = 0;
+  /// The file that keeps the frames, if the source needs one.
+  virtual std::optional<std::filesystem::path> spool() const { return std::nullopt; }
+};
+
+struct SocketOptions {
+  std::string endpoint;
+  Socket::Side side = Socket::Side::bind;
+  Socket::Pattern pattern = Socket::Pattern::pull;
+  std::filesystem::path spool;
+  int first_frame = 0;
+};
+
+/// Opens the socket and the spool. The log must outlive the source.
+std::unique_ptr<Source> open_socket_source(const SocketOptions& options, Scan scan, Log& log);
+
+struct FolderOptions {
+  std::filesystem::path input;  ///< A folder, which need not exist yet, or a glob in one.
+  Settings flags;
+  OptionSpecs known;                           ///< What a settings file may set.
+  std::vector<std::filesystem::path> outputs;  ///< Never taken for frames.
+  double settle_seconds = 0.1;
+  std::optional<int> first_frame;
+};
+
+std::unique_ptr<Source> open_folder_source(FolderOptions options, Log& log);
+
+/// Whether flats or darks that come with the frames are used, or what the options say in their place.
+bool wants_references(const Settings& settings, StackOptions::Part part);
+
+}  // namespace conestream::live

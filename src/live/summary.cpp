@@ -1,0 +1,79 @@
+#include "live/summary.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "io/output_file.hpp"
+#include "io/text.hpp"
+
+namespace conestream::live {
+namespace {
+
+/// "3, 7-9, 120-359", cut short if long.
+std::string list_ranges(const std::vector<int>& numbers) {
+  std::string text;
+  for (std::size_t first = 0, last = 0; first < numbers.size(); first = ++last) {
+    if (text.size() > 60) return text + ", ...";
+    while (last + 1 < numbers.size() && numbers[last + 1] == numbers[last] + 1) ++last;
+    text += fmt::format("{}{}", text.empty() ? "" : ", ", numbers[first]);
+    if (last > first) text += fmt::format("-{}", numbers[last]);
+  }
+  return text;
+}
+
+}  // namespace
+
+std::string partial_mark(Reconstruction& run) {
+  const int views = run.views().info().frames;
+  const auto planned = std::ssize(run.delivery().setup->poses);
+  if (views == planned) return {};
+  return fmt::format("partial: {} of {} views{}", views, planned,
+                     run.binning() > 1 ? fmt::format(", binned by {}", run.binning()) : "");
+}
+
+void warn_of_mishaps(Reconstruction& run, const Tally& tally, Log& log) {
+  if (const std::vector<int> missing = run.views().missing_views(); !missing.empty()) {
+    constexpr std::array causes{"some files went bad", "the sender ended the scan",
+                                "nothing more came (--timeout)", "the scan was stopped", "receiving failed"};
+    log.warn(fmt::format("The volume is {}, because {}. Missing, counting from 0: {}.", partial_mark(run),
+                         causes[static_cast<int>(*run.delivery().ending)], list_ranges(missing)));
+  }
+  constexpr std::array words{"repeated",          "out of order",     "malformed",
+                             "of the wrong size", "outside the scan", "unreadable"};
+  std::string counts;
+  for (std::size_t kind = 0; kind < words.size(); ++kind) {
+    if (tally.mishaps[kind] != 0)
+      counts += fmt::format("{}{} {}", counts.empty() ? "" : ", ", tally.mishaps[kind], words[kind]);
+  }
+  if (!counts.empty()) log.warn(fmt::format("Frames: {}.", counts));
+}
+
+void describe_live_run(Reconstruction& run, const Tally& tally, const Source& source, Report& report) {
+  constexpr std::array endings{"complete", "end_message", "time_out", "request", "failure"};
+  const std::vector<int> missing = run.views().missing_views();
+  report.flag("partial", !missing.empty());
+  report.text("live/source", source.name());
+  if (source.spool()) report.text("live/spool", source.spool()->string());
+  report.text("live/ending", endings[static_cast<int>(*run.delivery().ending)]);
+  report.count("live/planned_views", std::ssize(run.delivery().setup->poses));
+  report.count("live/received_views", run.views().info().frames);
+  report.counts("live/missing_views", missing);
+  for (std::size_t kind = 0; kind < mishap_names.size(); ++kind)
+    report.count(fmt::format("live/{}", mishap_names[kind]), tally.mishaps[kind]);
+  report.count("live/largest_backlog", tally.largest_backlog);
+  report.count("live/last_backlog", tally.last_backlog);
+  report.count("live/corrected_views", run.effort().corrected_views);
+  report.count("live/restarts", run.effort().restarts);
+  if (run.pipeline() != nullptr)
+    report.number("live/seconds_after_last_frame", run.effort().seconds_after_last_view);
+}
+
+void extend_report_file(const std::filesystem::path& file, const Report& extra) {
+  std::error_code ignored;
+  // A device such as /dev/stdout cannot be read back.
+  if (!std::filesystem::is_regular_file(file, ignored)) return;
+  nlohmann::json whole = nlohmann::json::parse(read_text_file(file));
+  whole.update(nlohmann::json::parse(extra.json()));
+  write_text_file(file, whole.dump(2) + "\n");
+}
+
+}  // namespace conestream::live

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "live/reconstruction.hpp"
+#include "pipeline/report.hpp"
+
+namespace conestream::live {
+
+/// "partial: 120 of 360 views" for a volume's header; empty for a whole scan.
+std::string partial_mark(Reconstruction& run);
+/// Warns of the views that are missing and the frames that were skipped.
+void warn_of_mishaps(Reconstruction& run, const Tally& tally, Log& log);
+/// The report's "partial" and "live" keys.
+void describe_live_run(Reconstruction& run, const Tally& tally, const Source& source, Report& report);
+/// Adds the keys of `extra` to a report that is already written.
+void extend_report_file(const std::filesystem::path& file, const Report& extra);
+
+}  // namespace conestream::live
