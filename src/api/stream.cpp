@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "pipeline/outputs.hpp"
+#include "pipeline/slabs.hpp"
 
 namespace conestream::api {
 namespace {
@@ -23,8 +24,15 @@ Stream::Stream(const ScanSetup& setup, std::optional<glm::dvec2> first_pixel_mm,
   // Planned now, so that a bad option or too little memory shows before the scan starts.
   Log unheard;
   Corrections corrections = scan_.corrections(false, scan_.values_follow_type() ? unheard : *log_);
-  run_ = std::make_shared<Run>(scan_.plan(std::move(corrections), {}, *log_), *log_);
-  grid_ = run_->plan.grid;
+  Plan plan = scan_.plan(std::move(corrections), {}, *log_);
+  grid_ = plan.grid;
+  if (!fits_in_memory(plan)) {
+    throw OutOfMemory(
+        fmt::format("A streamed volume must be held whole, and {}×{}×{} voxels do not fit in the memory or "
+                    "on the device. Lower --size, or raise --memory.",
+                    grid_.size.x, grid_.size.y, grid_.size.z));
+  }
+  run_ = std::make_shared<Run>(std::move(plan), *log_);
 }
 
 std::shared_ptr<Stream::Run> Stream::current_run() {

@@ -3,24 +3,15 @@
 #include <algorithm>
 
 #include "base/aligned_floats.hpp"
+#include "base/machine.hpp"
+#include "base/memory.hpp"
 #include "iterative/projector.hpp"
 #include "iterative/solver.hpp"
-#include "pipeline/feed.hpp"
 #include "pipeline/outputs.hpp"
 #include "pipeline/scan_geometry.hpp"
 
 namespace conestream::python {
 namespace {
-
-Result reconstruct_by_fdk(const Plan& plan, ImageStack& views, Log& log, const Progress& progress) {
-  Result result(plan.grid);
-  Pipeline pipeline(plan, plan.grid, log);
-  feed_stack(views, pipeline,
-             [&](const PipelineStats& stats) { progress.report(stats.frames_done, plan.views()); });
-  const Range all{0, plan.grid.size.z};
-  pipeline.read_slices(all, result.slices(all));
-  return result;
-}
 
 Result reconstruct_by_iterating(const Plan& plan, const IterativeOptions& options, ImageStack& views,
                                 Log& log, const Progress& progress) {
@@ -40,6 +31,13 @@ Result reconstruct_by_iterating(const Plan& plan, const IterativeOptions& option
 }  // namespace
 
 Result::Result(const Grid& result_grid) : grid(result_grid) {
+  // The allocation could succeed all the same, and the kernel would end the interpreter as it is filled.
+  if (const std::size_t bytes = grid.voxel_count() * sizeof(float); bytes > free_memory_bytes()) {
+    throw OutOfMemory(
+        fmt::format("The result would take {}, which is more than is free. Make it smaller, or use the "
+                    "command, which writes straight to a file.",
+                    format_bytes(static_cast<double>(bytes))));
+  }
   const auto owner = std::make_shared<AlignedFloats>(grid.voxel_count());
   values = {owner, owner->data()};
 }
@@ -85,7 +83,8 @@ Result project_array(const Setup& setup, const StridedStack& voxels, const Grid&
     voxels.copy({0, grid.size.z}, volume.voxels.data());
     return make_projector(volume, poses, detector, engine, emission);
   }();
-  constexpr int batch_views = 8;
+  // With scatter, each view keeps one thread busy.
+  const int batch_views = std::max(8, engine.threads);
   std::vector<Image> images;
   for (int first = 0; first < total; first += batch_views) {
     progress.report(first, total);

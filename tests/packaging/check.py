@@ -26,7 +26,8 @@ BACKENDS = ["gl-ag", "cpu"]
 MODULE_SCRIPT = """
 import sys, numpy, conestream
 geometry = conestream.Geometry.from_file("geometry.xml", pixel=(3.2, 3.6))
-conestream.reconstruct(numpy.load("views.npy"), geometry, size=64, spacing=3, backend=sys.argv[1]).save("v.mha")
+views = numpy.load("views.npy")
+conestream.reconstruct(views, geometry, size=64, spacing=3, backend=sys.argv[1]).save("v.mha")
 """
 
 
@@ -150,7 +151,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ.pop("PYTHONPATH", None)
-        # Every route builds two levels below its sources and inside this folder, so ccache sees the same paths.
+        # Each route builds two levels below its sources, in this folder, so ccache sees the same paths.
         os.environ.update(
             TMPDIR=folder, CCACHE_BASEDIR=folder, CCACHE_NOHASHDIR="1", SKBUILD_BUILD_DIR="build/wheel"
         )

@@ -68,7 +68,7 @@ def rtk_scan(arc_deg: float, offset_mm: float) -> tuple[Any, Any, Any, Any]:
 
 
 def agreement() -> bool:
-    """By the conformance measure: RMS in percent of 0.02/mm, where the truth is above 0 and locally constant."""
+    """RMS error in percent of 0.02/mm, where the truth is above 0 and constant within 5×5×5 voxels."""
     import conestream
 
     passed = True
@@ -111,9 +111,8 @@ def speed(program: Path, size: int, repeats: int) -> bool:
             sys.exit("The module and the command gave different volumes.")
         del volume
     command, call = statistics.median(command_seconds), statistics.median(call_seconds)
-    print(
-        f"360 views of {size}² into {size}³ on cpu, median of {repeats}: command {command:.2f} s, call {call:.2f} s"
-    )
+    print(f"360 views of {size}² into {size}³ on cpu, median of {repeats}:")
+    print(f"command {command:.2f} s, call {call:.2f} s")
     print(f"The call takes {call / command:.3f} of the command's time; the bound is 1.05.")
     return call <= 1.05 * command
 

@@ -17,7 +17,7 @@ from scans import BODY, MARKERS, project  # noqa: E402
 
 @pytest.fixture(scope="session")
 def views():
-    """60 exact views of 64×48 pixels of 2.4×2.8 mm, 300 mm from the source to the axis and 450 to the panel."""
+    """60 exact views of 64×48 pixels of 2.4×2.8 mm, with the axis at 300 mm and the panel at 450."""
     exact = project([BODY, *MARKERS], np.arange(60) * 6.0, (64, 48), (2.4, 2.8))
     exact.flags.writeable = False
     return exact

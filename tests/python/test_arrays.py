@@ -106,6 +106,26 @@ def test_axis_column_moves_listed_views(axis_column):
     )
 
 
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_slabs_equal_one_piece(views, axis, caplog):
+    geometry = cs.Geometry.from_vectors(
+        np.roll(circle_vectors().reshape(-1, 4, 3), axis + 1, axis=2).reshape(-1, 12)
+    )
+    options = {"size": (90, 80, 70), "spacing": 1.1, "threads": 1}
+    caplog.set_level(logging.INFO, "conestream")
+    assert (
+        error_over_range(fdk(views, geometry, memory="2M", **options), fdk(views, geometry, **options)) < 1e-5
+    )
+    assert "Slabs" in caplog.text
+
+
+def test_too_large_a_volume_is_a_memory_error(views, circle):
+    with pytest.raises(MemoryError):
+        fdk(views, circle, size=30000)
+    with pytest.raises(MemoryError, match="held whole"):
+        cs.Reconstructor(circle, (48, 64), size=200, memory="8M", backend="cpu")
+
+
 def in_a_record(views):
     records = np.zeros(views.shape, [("tag", "u1"), ("value", "f4")])
     records["value"] = views

@@ -122,7 +122,8 @@ def test_ctrl_c_ends_a_run_of_hours(python):
         signal.signal(signal.SIGINT, signal.default_int_handler)
         logging.basicConfig(level=logging.INFO)
         views = np.broadcast_to(np.float32(1), (200_000, 64, 64))
-        cs.reconstruct(views, cs.Geometry.circle(parallel=True, pixel=1), backend="reference", window=1, size=80)
+        geometry = cs.Geometry.circle(parallel=True, pixel=1)
+        cs.reconstruct(views, geometry, backend="reference", window=1, size=80)
     """
     with subprocess.Popen([python, "-c", script], stderr=subprocess.PIPE, text=True) as child:
         try:
@@ -136,7 +137,8 @@ def test_ctrl_c_ends_a_run_of_hours(python):
 def test_exit_with_a_scan_under_way_is_clean(python, backend):
     script = f"""if True:
         import numpy as np, conestream as cs
-        live = cs.Reconstructor(cs.Geometry.circle(parallel=True, pixel=1, views=40), (32, 32), backend="{backend}")
+        geometry = cs.Geometry.circle(parallel=True, pixel=1, views=40)
+        live = cs.Reconstructor(geometry, (32, 32), backend="{backend}")
         for view in range(20):
             live.push(np.ones((32, 32)))
     """
