@@ -25,7 +25,9 @@ bool Shadow::is_air(glm::dvec2 low, glm::dvec2 high) const {
   if (!(low.x >= 0 && low.y >= 0 && high.x <= size_.columns - 1 && high.y <= size_.rows - 1)) return false;
   const glm::ivec2 begin = glm::max(glm::ivec2(low + 0.5) - margin_pixels, 0);
   const glm::ivec2 end = glm::min(glm::ivec2(high + 0.5) + margin_pixels + 1, {size_.columns, size_.rows});
-  const auto sum = [&](int column, std::size_t row) { return matter_sums_[row * (size_.columns + 1) + column]; };
+  const auto sum = [&](int column, std::size_t row) {
+    return matter_sums_[row * (size_.columns + 1) + column];
+  };
   return sum(end.x, end.y) - sum(begin.x, end.y) == sum(end.x, begin.y) - sum(begin.x, begin.y);
 }
 

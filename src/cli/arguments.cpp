@@ -21,11 +21,15 @@ void declare_command(CLI::App& app, const Command& command, Invocation& invocati
   for (const OptionSpec& spec : command.options) {
     const std::string names = (spec.letter != 0 ? fmt::format("-{},--", spec.letter) : "--") + spec.name;
     Settings& flags = invocation.flags;
-    const auto set_switch = [&](std::int64_t count) { flags.set_flag(spec.name, count > 0 ? "true" : "false"); };
+    const auto set_switch = [&](std::int64_t count) {
+      flags.set_flag(spec.name, count > 0 ? "true" : "false");
+    };
     const auto set_value = [&](const std::string& value) { flags.set_flag(spec.name, value); };
     CLI::Option* option = spec.value.empty()
                               ? parser.add_flag_function(names, set_switch, spec.help)
-                              : parser.add_option_function<std::string>(names, set_value, spec.help)->type_name(spec.value)->take_last();
+                              : parser.add_option_function<std::string>(names, set_value, spec.help)
+                                    ->type_name(spec.value)
+                                    ->take_last();
     option->group(spec.group);
   }
 }
@@ -33,11 +37,13 @@ void declare_command(CLI::App& app, const Command& command, Invocation& invocati
 InputError unexpected_argument(const Command& command, const std::string& argument) {
   const std::string help = fmt::format("See `conestream {} --help`.", command.name);
   if (!argument.starts_with('-')) {
-    return InputError{fmt::format("Unexpected argument {}. If it comes from a glob, put the glob in quotes. {}", argument, help)};
+    return InputError{fmt::format(
+        "Unexpected argument {}. If it comes from a glob, put the glob in quotes. {}", argument, help)};
   }
   const std::string flag = argument.substr(0, argument.find('='));
   const std::string name = flag.substr(std::min(flag.find_first_not_of('-'), flag.size()));
-  return InputError{fmt::format("Unknown option {}.{} {}", flag, suggest_option(name, command.options, "--"), help)};
+  return InputError{
+      fmt::format("Unknown option {}.{} {}", flag, suggest_option(name, command.options, "--"), help)};
 }
 
 }  // namespace
@@ -53,13 +59,15 @@ const Command* parse_arguments(int argc, const char* const* argv, Invocation& in
     app.exit(request);
     return nullptr;
   } catch (const CLI::ParseError& error) {
-    const std::string command = app.get_subcommands().empty() ? "" : app.get_subcommands().front()->get_name() + " ";
+    const std::string command =
+        app.get_subcommands().empty() ? "" : app.get_subcommands().front()->get_name() + " ";
     throw InputError(fmt::format("{}. See `conestream {}--help`.", error.what(), command));
   }
   for (const Command& command : commands()) {
     if (!app.got_subcommand(command.name)) continue;
     const std::vector<std::string> extras = app.remaining(true);
-    const auto extra = std::ranges::find_if(extras, [](const std::string& argument) { return argument != "--"; });
+    const auto extra =
+        std::ranges::find_if(extras, [](const std::string& argument) { return argument != "--"; });
     if (extra != extras.end()) throw unexpected_argument(command, *extra);
     return &command;
   }

@@ -32,7 +32,8 @@ const std::vector<Command>& commands() {
 Scan Invocation::scan(const std::filesystem::path& input) const {
   // One scan file serves several commands, so it may hold any command's options.
   OptionSpecs known;
-  for (const Command& command : commands()) known.insert(known.end(), command.options.begin(), command.options.end());
+  for (const Command& command : commands())
+    known.insert(known.end(), command.options.begin(), command.options.end());
   Scan described = Scan::describe(input, flags, known, log());
   console.set_quiet(described.settings.is_on("quiet"));
   return described;
@@ -45,7 +46,8 @@ void set_defaults(Settings& settings, std::initializer_list<std::pair<const char
 }
 
 OptionSpecs without(OptionSpecs options, std::initializer_list<std::string_view> names) {
-  std::erase_if(options, [&](const OptionSpec& option) { return std::ranges::count(names, option.name) != 0; });
+  std::erase_if(options,
+                [&](const OptionSpec& option) { return std::ranges::count(names, option.name) != 0; });
   return options;
 }
 

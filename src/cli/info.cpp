@@ -15,8 +15,8 @@ void describe_machine(const Invocation& invocation) {
   }
   report.text("cpu/name", processor_name());
   report.count("cpu/threads", available_threads());
-  std::string text = fmt::format("conestream {}\nCPU: {}, {} threads\n  instruction sets:{}\n", program_version(),
-                                 processor_name(), available_threads(), sets);
+  std::string text = fmt::format("conestream {}\nCPU: {}, {} threads\n  instruction sets:{}\n",
+                                 program_version(), processor_name(), available_threads(), sets);
 
   const std::vector<GlDeviceInfo> devices = list_gl_devices();
   report.counts("gl_devices", {});
@@ -30,10 +30,11 @@ void describe_machine(const Invocation& invocation) {
     report.count(key + "max_texture_side", device.max_texture_side);
     report.count(key + "max_array_layers", device.max_array_layers);
     report.count(key + "max_ag_window", device.max_ag_window);
-    text += fmt::format("GL device {}: {}{}\n  OpenGL {}\n  textures up to {}² × {} layers, gl-ag window up to {}{}\n", index,
-                        device.renderer, device.software ? ", a software renderer" : "", device.version,
-                        device.max_texture_side, device.max_array_layers, device.max_ag_window,
-                        device.free_memory_bytes ? ", " + format_bytes(*device.free_memory_bytes) + " free" : "");
+    text += fmt::format(
+        "GL device {}: {}{}\n  OpenGL {}\n  textures up to {}² × {} layers, gl-ag window up to {}{}\n", index,
+        device.renderer, device.software ? ", a software renderer" : "", device.version,
+        device.max_texture_side, device.max_array_layers, device.max_ag_window,
+        device.free_memory_bytes ? ", " + format_bytes(*device.free_memory_bytes) + " free" : "");
   }
   fmt::print("{}", invocation.flags.is_on("json") ? report.json() : text);
 }
@@ -46,8 +47,12 @@ const CommandRegistration info_command([] {
   OptionSpecs options = input_options();
   std::erase_if(options, [](const OptionSpec& option) { return option.name != "raw"; });
   options.push_back({"json", "", "Print one JSON object", "Output"});
-  return Command{100, "info", "List renderers, limits and instruction sets, or describe a file",
-                 {.name = "[FILE]", .help = "Anything that `reconstruct` or `view` takes"}, options, run_info};
+  return Command{100,
+                 "info",
+                 "List renderers, limits and instruction sets, or describe a file",
+                 {.name = "[FILE]", .help = "Anything that `reconstruct` or `view` takes"},
+                 options,
+                 run_info};
 });
 
 }  // namespace

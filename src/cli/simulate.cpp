@@ -15,7 +15,8 @@ void run_simulate(const Invocation& invocation) {
   const std::optional<std::filesystem::path> truth_file = settings.path("truth");
   Grid grid;
   if (truth_file) {
-    if (std::filesystem::absolute(*truth_file).lexically_normal() == std::filesystem::absolute(*file).lexically_normal()) {
+    if (std::filesystem::absolute(*truth_file).lexically_normal() ==
+        std::filesystem::absolute(*file).lexically_normal()) {
       throw settings.bad_value("truth", "a name other than that of -o");
     }
     grid = choose_grid(settings, scanner.trajectory(), scanner.detector.rows == 1, invocation.log());
@@ -24,7 +25,9 @@ void run_simulate(const Invocation& invocation) {
   }
 
   SimulatedStack views = scanner.phantom_views();
-  const ViewReader read = [&](int view, Image& image) { views.read(view, scanner.detector.all_rows(), image); };
+  const ViewReader read = [&](int view, Image& image) {
+    views.read(view, scanner.detector.all_rows(), image);
+  };
   scanner.write_scan(*file, read, invocation.console);
   if (!truth_file) return;
   const Phantom phantom = scanner.phantom();
@@ -34,10 +37,15 @@ void run_simulate(const Invocation& invocation) {
 }
 
 const CommandRegistration simulate_command([] {
-  const OptionSpecs own{{"output", "FILE", "The projections; a scan file is written beside them", "Output", 'o'},
-                        {"truth", "FILE", "Also write the phantom itself, on the volume's grid", "Output"}};
-  return Command{60, "simulate", "Write exact projections of a phantom", {},
-                 join_options({phantom_options(), virtual_scanner_options(), grid_options(), own}), run_simulate};
+  const OptionSpecs own{
+      {"output", "FILE", "The projections; a scan file is written beside them", "Output", 'o'},
+      {"truth", "FILE", "Also write the phantom itself, on the volume's grid", "Output"}};
+  return Command{60,
+                 "simulate",
+                 "Write exact projections of a phantom",
+                 {},
+                 join_options({phantom_options(), virtual_scanner_options(), grid_options(), own}),
+                 run_simulate};
 });
 
 }  // namespace

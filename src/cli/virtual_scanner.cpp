@@ -26,7 +26,8 @@ std::filesystem::path beside(std::filesystem::path file, const char* extension) 
 // Whether the native options alone describe the poses; other scans get a list of matrices.
 bool is_plain_circle(const Scan& scan) {
   const Settings& settings = scan.settings;
-  return !settings.has("geometry") && !settings.has("angles") && !settings.has("wobble") && scan.description.angles_deg.empty();
+  return !settings.has("geometry") && !settings.has("angles") && !settings.has("wobble") &&
+         scan.description.angles_deg.empty();
 }
 
 Grid stack_grid(const VirtualScanner& scanner) {
@@ -69,14 +70,17 @@ VirtualScanner::VirtualScanner(const Invocation& invocation) : scan(invocation.s
   const StackInfo info{.size = detector};
   if (!settings.has("geometry")) {
     if (!settings.is_on("parallel")) set_defaults(settings, {{"sod", "1000"}});
-    if (settings.has("sod")) set_defaults(settings, {{"sdd", fmt::format("{}", 1.5 * *settings.positive("sod"))}});
-    if (!settings.has("angles") && scan.description.angles_deg.empty()) set_defaults(settings, {{"views", "360"}, {"arc", "360"}});
+    if (settings.has("sod"))
+      set_defaults(settings, {{"sdd", fmt::format("{}", 1.5 * *settings.positive("sod"))}});
+    if (!settings.has("angles") && scan.description.angles_deg.empty())
+      set_defaults(settings, {{"views", "360"}, {"arc", "360"}});
   }
   poses = scan_poses(scan, info, invocation.log());
   if (const std::optional<double> wobble_mm = settings.positive("wobble")) {
-    if (settings.has("geometry")) throw InputError("--wobble shakes the native circle, and cannot go with -g.");
-    poses = wobbling_poses(scan_circle(settings, info, invocation.log()), scan_angles_deg(scan, 0, invocation.log()),
-                           *wobble_mm, scanner_seed(settings));
+    if (settings.has("geometry"))
+      throw InputError("--wobble shakes the native circle, and cannot go with -g.");
+    poses = wobbling_poses(scan_circle(settings, info, invocation.log()),
+                           scan_angles_deg(scan, 0, invocation.log()), *wobble_mm, scanner_seed(settings));
   }
 }
 
@@ -87,24 +91,30 @@ Trajectory VirtualScanner::trajectory() const {
 
 Phantom VirtualScanner::phantom() const {
   const FieldOfView field = trajectory().field();
-  const bool own_file = std::ranges::count(built_in_phantoms(), scan.settings.text("phantom").value_or("head")) == 0;
-  const std::string name = own_file ? scan.settings.path("phantom")->string() : scan.settings.text("phantom").value_or("head");
+  const bool own_file =
+      std::ranges::count(built_in_phantoms(), scan.settings.text("phantom").value_or("head")) == 0;
+  const std::string name =
+      own_file ? scan.settings.path("phantom")->string() : scan.settings.text("phantom").value_or("head");
   return load_phantom(name, scan.settings.positive("radius").value_or(0.97 * field.radius_mm));
 }
 
 SimulatedStack VirtualScanner::phantom_views() const {
-  return {phantom(), poses, detector, scan.settings.positive("photons"), static_cast<std::uint64_t>(scanner_seed(scan.settings))};
+  return {phantom(), poses, detector, scan.settings.positive("photons"),
+          static_cast<std::uint64_t>(scanner_seed(scan.settings))};
 }
 
-void VirtualScanner::check_outputs(const std::filesystem::path& file, std::vector<std::filesystem::path> inputs) const {
+void VirtualScanner::check_outputs(const std::filesystem::path& file,
+                                   std::vector<std::filesystem::path> inputs) const {
   const std::vector<std::filesystem::path> side_files = scan.side_files();
   inputs.insert(inputs.end(), side_files.begin(), side_files.end());
   if (const auto phantom_file = scan.settings.path("phantom")) inputs.push_back(*phantom_file);
-  for (const auto& output : {file, beside(file, ".toml"), beside(file, ".matrices.txt")}) check_not_an_input(output, inputs);
+  for (const auto& output : {file, beside(file, ".toml"), beside(file, ".matrices.txt")})
+    check_not_an_input(output, inputs);
   check_volume_output(file, stack_grid(*this), {});
 }
 
-void VirtualScanner::write_scan(const std::filesystem::path& file, const ViewReader& read, Console& console) const {
+void VirtualScanner::write_scan(const std::filesystem::path& file, const ViewReader& read,
+                                Console& console) const {
   Image image;
   write_volume(file, stack_grid(*this), [&](Range views, std::span<float> pixels) {
     for (int view = views.begin; view < views.end; ++view) {
@@ -125,7 +135,8 @@ void VirtualScanner::write_scan(const std::filesystem::path& file, const ViewRea
     settings.push_back({"geometry", beside(file, ".matrices.txt").filename().string()});
   }
   write_scan_file(beside(file, ".toml"), file, settings);
-  console.say(fmt::format("Wrote {}, and {} to reconstruct it from", file.string(), beside(file, ".toml").string()));
+  console.say(
+      fmt::format("Wrote {}, and {} to reconstruct it from", file.string(), beside(file, ".toml").string()));
 }
 
 }  // namespace conestream::cli

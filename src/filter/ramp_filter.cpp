@@ -60,7 +60,8 @@ std::vector<float> ramp_response(int length, RampWindow window) {
       phase += 2 * bin - (phase + 2 * bin >= length ? length : 0);
     }
     gain *= window_gain(window, static_cast<double>(bin) / length) / length;
-    for (const std::size_t index : {bin, (length - bin) % length}) response[2 * index] = response[2 * index + 1] = gain;
+    for (const std::size_t index : {bin, (length - bin) % length})
+      response[2 * index] = response[2 * index + 1] = gain;
   }
   return response;
 }

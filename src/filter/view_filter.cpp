@@ -22,7 +22,8 @@ int farthest_lag(Range filtered_columns, int columns, int extension) {
 
 }  // namespace
 
-ViewFilter::ViewFilter(const Trajectory& trajectory, ImageSize detector, Range rows, const FilterOptions& options)
+ViewFilter::ViewFilter(const Trajectory& trajectory, ImageSize detector, Range rows,
+                       const FilterOptions& options)
     : trajectory_(trajectory),
       detector_(detector),
       rows_(rows),
@@ -33,7 +34,8 @@ ViewFilter::ViewFilter(const Trajectory& trajectory, ImageSize detector, Range r
       weighted_({detector.columns, 2}) {}
 
 glm::dmat4x3 ViewFilter::pixel_from_world(const Pose& pose) const {
-  glm::dmat4x3 matrix = pose.shifted({-trajectory_.filtered_columns().begin, -rows_.begin}).pixel_from_world();
+  glm::dmat4x3 matrix =
+      pose.shifted({-trajectory_.filtered_columns().begin, -rows_.begin}).pixel_from_world();
   // A fan beam's one row stands for every slice; interpolating towards the zero border would dim it.
   for (int column = 0; detector_.rows == 1 && column < 4; ++column) matrix[column].y = 0;
   return matrix;
@@ -52,7 +54,8 @@ void ViewFilter::tabulate_redundancy(const Pose& pose, double step_rad) {
   const double angle_rad = orbit.angle_rad(pose);
   const bool uniform = trajectory_.redundancy() == Redundancy::full;
   for (int index = 0; index < std::ssize(column_weights_); ++index) {
-    const double offset_mm = uniform ? 0 : orbit.ray_offset_mm(pose, {index - column_weights_margin_, middle_row});
+    const double offset_mm =
+        uniform ? 0 : orbit.ray_offset_mm(pose, {index - column_weights_margin_, middle_row});
     column_weights_[index] = trajectory_.redundancy_weight(angle_rad, offset_mm) * step_rad / std::abs(pitch);
   }
 }
@@ -63,11 +66,13 @@ void ViewFilter::weigh_row(const float* line_integrals, const Pose& pose, int ro
   const auto between = static_cast<float>(shift - std::floor(shift));
   const int columns = detector_.columns;
   for (int column = 0; column < columns; ++column) {
-    weighted[column] = line_integrals[column] * (weights[column] + between * (weights[column + 1] - weights[column]));
+    weighted[column] =
+        line_integrals[column] * (weights[column] + between * (weights[column + 1] - weights[column]));
   }
   if (pose.is_parallel()) return;
 
-  // Feldkamp, Davis and Kress (1984): the orbit's radius times the cosine between the ray and the way to the axis.
+  // Feldkamp, Davis and Kress (1984): the orbit's radius times the cosine between the ray and the way to the
+  // axis.
   const glm::dvec3 outward = trajectory_.orbit().outward(pose);
   const glm::dvec3 to_axis_mm = outward * glm::dot(outward, trajectory_.orbit().centre_mm - pose.source_mm());
   const int middle = columns / 2;

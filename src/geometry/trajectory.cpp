@@ -63,7 +63,8 @@ Trajectory::Trajectory(std::span<const Pose> poses, ImageSize detector, Redundan
     const double last_column = detector.columns - 1;
     for (const Pose& pose : poses) {
       const double axis_column = std::clamp(pose.project(orbit_.centre_mm).x, -last_column, 2 * last_column);
-      filtered_columns_.begin = std::min<int>(filtered_columns_.begin, std::floor(2 * axis_column - last_column) - 1);
+      filtered_columns_.begin =
+          std::min<int>(filtered_columns_.begin, std::floor(2 * axis_column - last_column) - 1);
       filtered_columns_.end = std::max<int>(filtered_columns_.end, std::ceil(2 * axis_column) + 2);
     }
   }
@@ -87,7 +88,8 @@ void Trajectory::measure_detector(std::span<const Pose> poses, ImageSize detecto
   const auto count = static_cast<double>(poses.size());
   for (const Pose& pose : poses) {
     if (pose.is_parallel() != poses.front().is_parallel() || !(pose.depth(orbit_.centre_mm) > 0)) {
-      throw InputError("The views do not all face the centre of one orbit. Check the geometry's signs and units.");
+      throw InputError(
+          "The views do not all face the centre of one orbit. Check the geometry's signs and units.");
     }
     for (const double row : {0.0, last.y}) {
       const double first_mm = orbit_.ray_offset_mm(pose, {0, row});
@@ -97,7 +99,8 @@ void Trajectory::measure_detector(std::span<const Pose> poses, ImageSize detecto
     }
     const double depth_mm = pose.depth(orbit_.centre_mm);
     const glm::dmat3& ray_from_pixel = pose.ray_from_pixel();
-    field_.pixel_at_axis_mm += glm::dvec2(glm::length(ray_from_pixel[0]), glm::length(ray_from_pixel[1])) * depth_mm / count;
+    field_.pixel_at_axis_mm +=
+        glm::dvec2(glm::length(ray_from_pixel[0]), glm::length(ray_from_pixel[1])) * depth_mm / count;
     const double rows_above_centre = last.y / 2 - pose.project(orbit_.centre_mm).y;
     height_mm += rows_above_centre * glm::dot(ray_from_pixel[1], orbit_.axis) * depth_mm / count;
   }
@@ -111,24 +114,33 @@ void Trajectory::measure_detector(std::span<const Pose> poses, ImageSize detecto
 void Trajectory::warn_of_limits(std::span<const Pose> poses, bool displaced, Log& log) const {
   const double needed_rad = pi + 2 * fan_angle_rad(std::max(short_reach_mm_, 0.0));
   if (redundancy_ == Redundancy::short_scan && arc_rad_ < needed_rad - 1e-4) {
-    log.warn(fmt::format("The arc of {:.1f}° is less than 180° plus the fan, {:.1f}°: some rays were never measured. "
-                         "Expect shading; --method sart copes better.",
-                         glm::degrees(arc_rad_), glm::degrees(needed_rad)));
+    log.warn(fmt::format(
+        "The arc of {:.1f}° is less than 180° plus the fan, {:.1f}°: some rays were never measured. "
+        "Expect shading; --method sart copes better.",
+        glm::degrees(arc_rad_), glm::degrees(needed_rad)));
   }
   if (short_reach_mm_ < 0) {
-    log.warn(fmt::format("The rotation axis is off the detector: nothing within {:.3g} mm of it was seen. "
-                         "Check --axis-column.", -short_reach_mm_));
+    log.warn(
+        fmt::format("The rotation axis is off the detector: nothing within {:.3g} mm of it was seen. "
+                    "Check --axis-column.",
+                    -short_reach_mm_));
   } else if (displaced && redundancy_ != Redundancy::displaced) {
-    log.warn(fmt::format("A displaced detector needs a full circle with its own weights: the field is reduced from "
-                         "{:.4g} mm to {:.4g} mm across.", 2 * long_reach_mm_, 2 * short_reach_mm_));
+    log.warn(fmt::format(
+        "A displaced detector needs a full circle with its own weights: the field is reduced from "
+        "{:.4g} mm to {:.4g} mm across.",
+        2 * long_reach_mm_, 2 * short_reach_mm_));
   }
   if (orbit_.out_of_plane_mm > std::max(0.01 * orbit_.radius_mm, 1e-6)) {
-    log.warn(fmt::format("The source leaves its plane by {:.3g} mm. FDK assumes a circle and is wrong for a helix; "
-                         "use --method sart.", orbit_.out_of_plane_mm));
+    log.warn(fmt::format(
+        "The source leaves its plane by {:.3g} mm. FDK assumes a circle and is wrong for a helix; "
+        "use --method sart.",
+        orbit_.out_of_plane_mm));
   }
   if (const double roll_deg = orbit_.detector_roll_deg(poses.front()); roll_deg > 10) {
-    log.warn(fmt::format("The detector is turned {:.0f}° from the rotation axis. FDK filters along its rows and will "
-                         "shade; use --method sart.", roll_deg));
+    log.warn(fmt::format(
+        "The detector is turned {:.0f}° from the rotation axis. FDK filters along its rows and will "
+        "shade; use --method sart.",
+        roll_deg));
   }
 }
 

@@ -20,7 +20,8 @@ WindowChoice choose_window(const Plan& plan, ImageSize filtered_size, Log& log) 
     return {tuning->window, tuning->window, engine.pack_given ? engine.gl.pack : tuning->pack};
   }
   constexpr std::size_t window_bytes = std::size_t{96} << 20;
-  const int fitting = static_cast<int>(std::clamp<std::size_t>(window_bytes / sizeof(float) / filtered_size.pixel_count(), 8, 32));
+  const int fitting = static_cast<int>(
+      std::clamp<std::size_t>(window_bytes / sizeof(float) / filtered_size.pixel_count(), 8, 32));
   const int first = std::min(16, fitting);
   // A short run would be over before the search paid.
   return {first, plan.views() >= 8 * first ? fitting : first, engine.gl.pack};
@@ -35,7 +36,8 @@ BackprojectionStage::BackprojectionStage(const Plan& plan, const Grid& part, Ima
       plan.kill.mask_for(part));
   const int largest = backprojector_->max_window();
   if (engine.is_gl() && engine.window > largest) {
-    log.warn(fmt::format("This device takes a window of at most {} on {}.", largest, backend_name(engine.backend)));
+    log.warn(fmt::format("This device takes a window of at most {} on {}.", largest,
+                         backend_name(engine.backend)));
   }
   backprojector_->set_window(std::min(window.first, largest));
   if (window.largest > window.first) search_.emplace(backprojector_->window(), largest);

@@ -27,7 +27,8 @@ TunedJob tuned_job(const Plan& plan);
 /// Feeds a backprojector: carves shadows, tunes the window, and counts the views that the volume holds.
 class BackprojectionStage {
  public:
-  BackprojectionStage(const Plan& plan, const Grid& part, ImageSize filtered_size, WindowChoice window, Log& log);
+  BackprojectionStage(const Plan& plan, const Grid& part, ImageSize filtered_size, WindowChoice window,
+                      Log& log);
 
   void add(const FilteredView& view);
   void flush();

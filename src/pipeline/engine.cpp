@@ -15,7 +15,8 @@ InstructionSet choose_instruction_set(const Settings& settings) {
   if (choice == 0) return supported.front();
   const auto wanted = static_cast<InstructionSet>(choice - 1);
   if (std::ranges::count(supported, wanted) == 0) {
-    throw settings.bad_value("simd", "an instruction set that this processor has; `conestream info` lists them");
+    throw settings.bad_value("simd",
+                             "an instruction set that this processor has; `conestream info` lists them");
   }
   return wanted;
 }
@@ -27,7 +28,8 @@ std::string_view backend_name(Backend backend) {
   return names[static_cast<int>(backend)];
 }
 
-std::unique_ptr<Backprojector> Engine::make_backprojector(const BackprojectorSetup& setup, VoxelMask mask) const {
+std::unique_ptr<Backprojector> Engine::make_backprojector(const BackprojectorSetup& setup,
+                                                          VoxelMask mask) const {
   if (is_gl()) return make_gl_backprojector(setup, std::move(mask), gl);
   if (backend == Backend::cpu) return make_cpu_backprojector(setup, std::move(mask), instruction_set);
   return make_reference_backprojector(setup, std::move(mask));
@@ -36,10 +38,13 @@ std::unique_ptr<Backprojector> Engine::make_backprojector(const BackprojectorSet
 OptionSpecs engine_options() {
   const std::string group = "Engine";
   return {
-      {"backend", "auto|gl-ag|gl-mp|cpu|reference", "auto takes gl-ag on a hardware renderer, otherwise cpu", group},
-      {"window", "N|auto", "Views applied in one pass; auto uses the tuning profile or searches during the run", group},
+      {"backend", "auto|gl-ag|gl-mp|cpu|reference", "auto takes gl-ag on a hardware renderer, otherwise cpu",
+       group},
+      {"window", "N|auto",
+       "Views applied in one pass; auto uses the tuning profile or searches during the run", group},
       {"pack", "1|4", "Slices in one GL texture", group},
-      {"interpolation", "hardware|exact", "On GL: the sampler's own weights, often of 8 bits, or float32 ones", group},
+      {"interpolation", "hardware|exact",
+       "On GL: the sampler's own weights, often of 8 bits, or float32 ones", group},
       {"device", "N", "The GL device, as `conestream info` numbers them", group},
       {"simd", "auto|avx512|avx2|portable", "The cpu backend's instruction set", group},
       {"threads", "N", "Backprojection threads (default: every processor)", group},
@@ -65,8 +70,10 @@ Engine choose_engine(const Settings& settings, Log& log) {
     const std::vector<GlDeviceInfo> devices = list_gl_devices();
     const int index = engine.gl.device.value_or(0);
     const bool found = index < std::ssize(devices);
-    if (!found && engine.gl.device) throw settings.bad_value("device", "a device that `conestream info` lists");
-    if (!found && choice != 0) throw Error("No OpenGL 4.5 device was found. Install a driver, or use --backend cpu.");
+    if (!found && engine.gl.device)
+      throw settings.bad_value("device", "a device that `conestream info` lists");
+    if (!found && choice != 0)
+      throw Error("No OpenGL 4.5 device was found. Install a driver, or use --backend cpu.");
     if (choice == 0 && (!found || devices[index].software)) {
       engine.backend = Backend::cpu;
     } else {

@@ -15,7 +15,7 @@ struct Engine {
   Backend backend = Backend::cpu;
   InstructionSet instruction_set = InstructionSet::portable;
   GlOptions gl;
-  std::string device_name;    ///< The renderer, or the processor, instruction set and threads.
+  std::string device_name;  ///< The renderer, or the processor, instruction set and threads.
   bool software_gl = false;
   std::optional<int> window;  ///< Absent for automatic.
   bool pack_given = false;

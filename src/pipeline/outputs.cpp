@@ -18,24 +18,30 @@ OptionSpecs output_options() {
   };
 }
 
-Outputs::Outputs(const Settings& settings) : preview_file(settings.path("preview")), report_file(settings.path("report")) {
-  if (!settings.has("output")) throw InputError("There is nowhere to put the volume. Give -o FILE, such as -o volume.mha.");
+Outputs::Outputs(const Settings& settings)
+    : preview_file(settings.path("preview")), report_file(settings.path("report")) {
+  if (!settings.has("output"))
+    throw InputError("There is nowhere to put the volume. Give -o FILE, such as -o volume.mha.");
   volume_file = *settings.path("output");
-  encoding.type = static_cast<VolumeEncoding::Type>(settings.choice("type", {"float32", "int16", "uint16"}).value_or(0));
+  encoding.type =
+      static_cast<VolumeEncoding::Type>(settings.choice("type", {"float32", "int16", "uint16"}).value_or(0));
   encoding.water_per_mm = settings.positive("water");
-  if (preview_file && preview_file->extension() != ".png") throw settings.bad_value("preview", "a name that ends in .png");
+  if (preview_file && preview_file->extension() != ".png")
+    throw settings.bad_value("preview", "a name that ends in .png");
 }
 
 void Outputs::check(const Grid& grid, std::span<const std::filesystem::path> inputs) const {
   check_not_an_input(volume_file, inputs);
   check_volume_output(volume_file, grid, encoding);
-  std::vector<std::filesystem::path> taken{std::filesystem::weakly_canonical(std::filesystem::absolute(volume_file))};
+  std::vector<std::filesystem::path> taken{
+      std::filesystem::weakly_canonical(std::filesystem::absolute(volume_file))};
   for (const auto& file : {preview_file, report_file}) {
     if (!file) continue;
     check_not_an_input(*file, inputs);
     check_output(*file, std::uint64_t{4} << 20);
     taken.push_back(std::filesystem::weakly_canonical(std::filesystem::absolute(*file)));
-    if (std::ranges::count(taken, taken.back()) > 1) throw file_error(*file, "two outputs have this name", "Give each its own");
+    if (std::ranges::count(taken, taken.back()) > 1)
+      throw file_error(*file, "two outputs have this name", "Give each its own");
   }
 }
 
@@ -62,7 +68,8 @@ void Outputs::write_report(Report& report, const Log& log) const {
 
 void warn_of_invalid_pixels(const Plan& plan, Log& log) {
   if (const std::uint64_t count = plan.corrector->invalid_pixels(); count != 0) {
-    log.warn(fmt::format("{} pixels were zero, below the dark, dead in the flat or not finite, and were repaired.", count));
+    log.warn(fmt::format(
+        "{} pixels were zero, below the dark, dead in the flat or not finite, and were repaired.", count));
   }
 }
 

@@ -95,7 +95,8 @@ Frame Pipeline::frame_for(int view) {
 
 void Pipeline::push(Frame frame) {
   if (frame.pixels.size != ImageSize{plan_.stored_size.columns, stored_rows().size()}) {
-    throw Error(fmt::format("View {} does not have the rows and columns that the pipeline asked for.", frame.view));
+    throw Error(
+        fmt::format("View {} does not have the rows and columns that the pipeline asked for.", frame.view));
   }
   std::unique_lock lock(mutex_);
   wait(lock, [&] { return std::ssize(frames_) <= stats_.filter_threads; });
@@ -150,7 +151,9 @@ void Pipeline::run_filter() {
   Image line_integrals;
   std::unique_lock lock(mutex_);
   while (true) {
-    changed_.wait(lock, [&] { return stopping_ || (!frames_.empty() && std::ssize(filtered_) + filtering_ < capacity); });
+    changed_.wait(lock, [&] {
+      return stopping_ || (!frames_.empty() && std::ssize(filtered_) + filtering_ < capacity);
+    });
     if (stopping_) return;
     Frame frame = take_first(frames_);
     FilteredView view{take_spare(spare_views_), filter.pixel_from_world(frame.pose)};
@@ -161,7 +164,8 @@ void Pipeline::run_filter() {
     const Stopwatch stopwatch;
     plan_.corrector->apply(frame.pixels, rows_, line_integrals);
     if (plan_.kill.shadow_threshold && frame.view % shadow_stride == 0) {
-      view.shadow.emplace(line_integrals, frame.pose.shifted({0, -rows_.begin}), *plan_.kill.shadow_threshold, plan_.is_fan_beam());
+      view.shadow.emplace(line_integrals, frame.pose.shifted({0, -rows_.begin}), *plan_.kill.shadow_threshold,
+                          plan_.is_fan_beam());
     }
     filter.apply(line_integrals, frame.pose, frame.step_rad, view.pixels);
 
@@ -169,7 +173,8 @@ void Pipeline::run_filter() {
     stats_.filter_seconds += stopwatch.seconds();
     --filtering_;
     // Callers may bring buffers of their own, which must not pile up here.
-    if (std::ssize(spare_frames_) <= 2 * stats_.filter_threads + 1) spare_frames_.push_back(std::move(frame.pixels));
+    if (std::ssize(spare_frames_) <= 2 * stats_.filter_threads + 1)
+      spare_frames_.push_back(std::move(frame.pixels));
     filtered_.push_back(std::move(view));
     changed_.notify_all();
   }
@@ -189,7 +194,8 @@ void Pipeline::run_backprojection() {
       changed_.wait(lock, has_work);
     }
     if (stopping_) return;
-    const bool idle = filtered_.empty() && stage.has_waiting_views() && std::chrono::steady_clock::now() >= flush_time;
+    const bool idle =
+        filtered_.empty() && stage.has_waiting_views() && std::chrono::steady_clock::now() >= flush_time;
     // Visits and views take turns, so that neither starves the other.
     just_visited = !idle && !visits_.empty() && (filtered_.empty() || !just_visited);
     if (just_visited) {

@@ -12,7 +12,8 @@ namespace conestream {
 namespace {
 
 void require_whole_scan(const ViewReader& read_stored, std::string_view option, std::string_view remedy) {
-  if (!read_stored) throw InputError(fmt::format("{} needs the whole scan, so it cannot run live. {}.", option, remedy));
+  if (!read_stored)
+    throw InputError(fmt::format("{} needs the whole scan, so it cannot run live. {}.", option, remedy));
 }
 
 std::vector<Pose> corrected_poses(const Corrector& corrector, std::vector<Pose> poses) {
@@ -21,9 +22,12 @@ std::vector<Pose> corrected_poses(const Corrector& corrector, std::vector<Pose> 
 }
 
 // Moves the poses onto the axis that the frames show, and returns its column.
-double find_axis(Corrections corrections, ImageSize stored_size, const ViewReader& read_stored, std::vector<Pose>& poses) {
+double find_axis(Corrections corrections, ImageSize stored_size, const ViewReader& read_stored,
+                 std::vector<Pose>& poses) {
   if (corrections.upright_by_transposing) {
-    throw InputError("--axis-column auto needs the rotation axis to run down the images. Give --transpose and a geometry to match.");
+    throw InputError(
+        "--axis-column auto needs the rotation axis to run down the images. Give --transpose and a geometry "
+        "to match.");
   }
   // Unbinned, so that the shift is in the poses' own columns.
   corrections.bin = 1;
@@ -37,15 +41,18 @@ double find_axis(Corrections corrections, ImageSize stored_size, const ViewReade
     stored.keep_rows(stored_rows);
     corrector.apply(stored, rows, line_integrals);
   };
-  const double shift = find_axis_shift_columns(corrected_poses(corrector, poses), corrector.output_size(), read);
+  const double shift =
+      find_axis_shift_columns(corrected_poses(corrector, poses), corrector.output_size(), read);
   for (Pose& pose : poses) pose = pose.shifted({shift, 0});
   return mean_axis_column(poses, oriented_size);
 }
 
 FilterOptions choose_filter(const Settings& settings) {
-  const int window = settings.choice("filter", {"ramp", "shepp-logan", "cosine", "hamming", "hann"}).value_or(0);
+  const int window =
+      settings.choice("filter", {"ramp", "shepp-logan", "cosine", "hamming", "hann"}).value_or(0);
   const double pad_share = settings.number("pad").value_or(0);
-  if (pad_share < 0 || pad_share > 2) throw settings.bad_value("pad", "a share of the detector's width, from 0 to 2");
+  if (pad_share < 0 || pad_share > 2)
+    throw settings.bad_value("pad", "a share of the detector's width, from 0 to 2");
   return {static_cast<RampWindow>(window), pad_share};
 }
 
@@ -68,24 +75,28 @@ Range Plan::rows_seen_by(const Grid& part) const {
       highest = std::max(highest, row);
     }
   }
-  return {std::max(0, static_cast<int>(lowest) - margin_rows), std::min(rows, static_cast<int>(highest) + 2 + margin_rows)};
+  return {std::max(0, static_cast<int>(lowest) - margin_rows),
+          std::min(rows, static_cast<int>(highest) + 2 + margin_rows)};
 }
 
 OptionSpecs filter_options() {
   const std::string group = "Filter";
   return {
-      {"filter", "ramp|shepp-logan|cosine|hamming|hann", "From the sharpest to the smoothest (default ramp)", group},
+      {"filter", "ramp|shepp-logan|cosine|hamming|hann", "From the sharpest to the smoothest (default ramp)",
+       group},
       {"redundancy", "auto|full|short|displaced", "The weights for rays that are measured twice", group},
-      {"pad", "SHARE", "Continue each row by this share of its width, for an object wider than the detector", group},
+      {"pad", "SHARE", "Continue each row by this share of its width, for an object wider than the detector",
+       group},
   };
 }
 
 OptionSpecs plan_options() {
-  return join_options({geometry_options(), grid_options(), input_options(), filter_options(), engine_options(), kill_options()});
+  return join_options({geometry_options(), grid_options(), input_options(), filter_options(),
+                       engine_options(), kill_options()});
 }
 
-Plan make_plan(const Settings& settings, ImageSize stored_size, std::vector<Pose> poses, Corrections corrections,
-               const ViewReader& read_stored, Log& log) {
+Plan make_plan(const Settings& settings, ImageSize stored_size, std::vector<Pose> poses,
+               Corrections corrections, const ViewReader& read_stored, Log& log) {
   const FilterOptions filter = choose_filter(settings);
   const int redundancy = settings.choice("redundancy", {"auto", "full", "short", "displaced"}).value_or(0);
   Engine engine = choose_engine(settings, log);
@@ -95,7 +106,8 @@ Plan make_plan(const Settings& settings, ImageSize stored_size, std::vector<Pose
   corrections.upright_by_transposing = orbit.detector_roll_deg(poses.front()) > 45;
   if (const std::optional<int> width_pixels = settings.integer("rings", 1, 255)) {
     require_whole_scan(read_stored, "--rings", "Use it with `reconstruct` afterwards");
-    corrections.ring_pattern = estimate_ring_pattern(corrections, stored_size, views, read_stored, *width_pixels);
+    corrections.ring_pattern =
+        estimate_ring_pattern(corrections, stored_size, views, read_stored, *width_pixels);
   }
   std::optional<double> found_axis_column;
   if (settings.text("axis-column") == "auto") {
@@ -114,12 +126,13 @@ Plan make_plan(const Settings& settings, ImageSize stored_size, std::vector<Pose
   const Grid grid = choose_grid(settings, trajectory, fan_beam, log);
   Kill kill = choose_kill(settings, trajectory, fan_beam);
   if (kill.density_range && !engine.is_gl()) {
-    throw InputError("--kill density runs on the GL backends only. Give --backend gl-ag, or use --kill shadow.");
+    throw InputError(
+        "--kill density runs on the GL backends only. Give --backend gl-ag, or use --kill shadow.");
   }
   engine.gl.density_range = kill.density_range;
   engine.gl.planned_views = views;
-  return {stored_size, std::move(corrector), std::move(poses), std::move(trajectory), filter, grid,
-          std::move(kill), std::move(engine), found_axis_column};
+  return {stored_size, std::move(corrector), std::move(poses),  std::move(trajectory), filter,
+          grid,        std::move(kill),      std::move(engine), found_axis_column};
 }
 
 Plan make_plan(const Scan& scan, ImageStack& views, Log& log) {

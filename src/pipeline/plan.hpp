@@ -33,8 +33,8 @@ OptionSpecs plan_options();
 
 /// `poses` and `corrections` come from scan_poses() and scan_corrections(). `read_stored` may be empty, for a
 /// scan still to come; options that need the whole scan are then refused.
-Plan make_plan(const Settings& settings, ImageSize stored_size, std::vector<Pose> poses, Corrections corrections,
-               const ViewReader& read_stored, Log& log);
+Plan make_plan(const Settings& settings, ImageSize stored_size, std::vector<Pose> poses,
+               Corrections corrections, const ViewReader& read_stored, Log& log);
 
 /// For a scan that is all there.
 Plan make_plan(const Scan& scan, ImageStack& views, Log& log);

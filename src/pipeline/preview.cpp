@@ -54,7 +54,8 @@ void Preview::write(const std::filesystem::path& file) const {
   constexpr int gap = 8;
   const glm::dvec3 extent_mm = glm::dvec3(grid_.size) * grid_.spacing_mm;
   const int longest = std::clamp(std::max({grid_.size.x, grid_.size.y, grid_.size.z}), 384, 1024);
-  const glm::ivec3 pixels = glm::max(glm::ivec3(extent_mm / std::max({extent_mm.x, extent_mm.y, extent_mm.z}) * (longest + 1e-6)), 1);
+  const glm::ivec3 pixels = glm::max(
+      glm::ivec3(extent_mm / std::max({extent_mm.x, extent_mm.y, extent_mm.z}) * (longest + 1e-6)), 1);
 
   // A single slice has only one plane to show.
   std::vector<int> shown;
@@ -63,7 +64,8 @@ void Preview::write(const std::filesystem::path& file) const {
     const ImageSize voxels = planes_[plane].size;
     if ((voxels.columns == 1 || voxels.rows == 1) && (plane < 2 || !shown.empty())) continue;
     shown.push_back(plane);
-    size = {size.columns + gap + pixels[preview_axes[plane][0]], std::max(size.rows, pixels[preview_axes[plane][1]])};
+    size = {size.columns + gap + pixels[preview_axes[plane][0]],
+            std::max(size.rows, pixels[preview_axes[plane][1]])};
   }
 
   const glm::vec2 range = grey_range(planes_);

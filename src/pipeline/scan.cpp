@@ -10,7 +10,8 @@ namespace {
 // A flag also displaces what a file says of the same thing in other words.
 void drop_displaced(const Settings& flags, ScanDescription& file) {
   const auto drop = [&](std::initializer_list<std::string_view> names) {
-    std::erase_if(file.settings, [&](const Setting& setting) { return std::ranges::count(names, setting.name) != 0; });
+    std::erase_if(file.settings,
+                  [&](const Setting& setting) { return std::ranges::count(names, setting.name) != 0; });
   };
   if (flags.has("geometry")) drop({"sod", "sdd", "parallel", "centre-row", "detector-roll", "axis-column"});
   if (flags.has("geometry") || flags.has("angles")) drop({"arc", "start", "views", "angles"});
@@ -34,21 +35,22 @@ void lay_under(Settings& settings, ScanDescription& file, const OptionSpecs& kno
   drop_displaced(settings, file);
   for (const Setting& setting : file.settings) {
     if (std::ranges::find(known, setting.name, &OptionSpec::name) == known.end()) {
-      throw InputError(fmt::format("{}: unknown key \"{}\".{} The keys are the long options of --help.", setting.origin,
-                                   setting.name, suggest_option(setting.name, known, "")));
+      throw InputError(fmt::format("{}: unknown key \"{}\".{} The keys are the long options of --help.",
+                                   setting.origin, setting.name, suggest_option(setting.name, known, "")));
     }
     if (!settings.has(setting.name)) settings.set(setting, file.folder);
   }
 }
 
-Image average_frames(const std::vector<std::filesystem::path>& files, const StackOptions& options, ImageSize size) {
+Image average_frames(const std::vector<std::filesystem::path>& files, const StackOptions& options,
+                     ImageSize size) {
   if (files.empty()) return {};
   const std::unique_ptr<ImageStack> stack = open_stack(files, options);
   const StackInfo& info = stack->info();
   if (info.size != size) {
     throw file_error(files.front(),
-                     fmt::format("it is {}×{} pixels, but the views are {}×{}", info.size.columns, info.size.rows,
-                                 size.columns, size.rows),
+                     fmt::format("it is {}×{} pixels, but the views are {}×{}", info.size.columns,
+                                 info.size.rows, size.columns, size.rows),
                      "Give --flat and --dark images taken with the same detector settings");
   }
   std::vector<double> sums(size.pixel_count());
@@ -65,14 +67,16 @@ std::string describe_logarithm(const Corrections& corrections) {
   if (!corrections.counts) return "Values: line integrals (--values, --i0, --flat)";
   std::string air = "air's level is estimated in each frame";
   if (corrections.i0_counts) air = fmt::format("air reads {:g}", *corrections.i0_counts);
-  if (!corrections.flat.empty()) air = "divided by the flat" + (corrections.i0_for_each_frame ? "; " + air : "");
+  if (!corrections.flat.empty())
+    air = "divided by the flat" + (corrections.i0_for_each_frame ? "; " + air : "");
   return fmt::format("Values: counts{}, {} (--values, --i0, --flat, --dark)",
                      corrections.dark.empty() ? "" : " less the dark", air);
 }
 
 }  // namespace
 
-Scan Scan::describe(const std::filesystem::path& input, const Settings& flags, const OptionSpecs& known, Log& log) {
+Scan Scan::describe(const std::filesystem::path& input, const Settings& flags, const OptionSpecs& known,
+                    Log& log) {
   Scan scan{flags};
   ScanDescription extra;
   if (const auto geometry = flags.path("geometry"); geometry && geometry->extension() == ".toml") {
@@ -96,8 +100,8 @@ Scan Scan::describe(const std::filesystem::path& input, const Settings& flags, c
       std::error_code ignored;
       return view.filename() == other.filename() && std::filesystem::equivalent(view, other, ignored);
     };
-    return description.view_files.size() > 1 &&
-           (std::ranges::any_of(description.flat_files, same) || std::ranges::any_of(description.dark_files, same));
+    return description.view_files.size() > 1 && (std::ranges::any_of(description.flat_files, same) ||
+                                                 std::ranges::any_of(description.dark_files, same));
   });
   return scan;
 }
@@ -112,7 +116,8 @@ StackOptions Scan::stack_options() const {
   };
   const auto whole = [&](std::size_t index, long least, long most) {
     const std::string& digits = parts[index];
-    if (digits.empty() || digits.size() > 12 || digits.find_first_not_of("0123456789") != std::string::npos) throw bad();
+    if (digits.empty() || digits.size() > 12 || digits.find_first_not_of("0123456789") != std::string::npos)
+      throw bad();
     if (std::stol(digits) < least || std::stol(digits) > most) throw bad();
     return static_cast<int>(std::stol(digits));
   };
@@ -125,8 +130,9 @@ StackOptions Scan::stack_options() const {
 
 std::unique_ptr<ImageStack> Scan::open_views() const {
   if (description.view_files.empty()) {
-    throw file_error(description.settings_files.empty() ? description.folder : description.settings_files.front(),
-                     "no projections go with it", "Put them beside it, or name them with `input` in a scan file");
+    throw file_error(
+        description.settings_files.empty() ? description.folder : description.settings_files.front(),
+        "no projections go with it", "Put them beside it, or name them with `input` in a scan file");
   }
   return open_stack(description.view_files, stack_options());
 }
@@ -147,13 +153,15 @@ OptionSpecs input_options() {
       {"i0", "COUNTS|auto", "What air reads; auto estimates it in each frame", group},
       {"flat", "PATH", "Images of the empty beam: a file, folder or glob, averaged", group},
       {"dark", "PATH", "Images with the beam off, averaged", group},
-      {"values", "counts|line-integrals", "What the pixels hold; by default integers are counts and floats are not", group},
+      {"values", "counts|line-integrals",
+       "What the pixels hold; by default integers are counts and floats are not", group},
       {"raw", "COLUMNS,ROWS,TYPE[,big][,HEADER_BYTES]", "The layout of headerless files", group},
       {"transpose", "", "Swap the images' rows and columns, before --flip", group},
       {"flip", "none|columns|rows|both", "Reverse the order of the images' columns or rows", group},
       {"crop", "C0,C1,R0,R1", "Use only these columns and rows, the ends excluded", group},
       {"bin", "N", "Average N×N pixels", group},
-      {"despeckle", "THRESHOLD", "Replace pixels whose line integral is this far from their neighbours' median", group},
+      {"despeckle", "THRESHOLD",
+       "Replace pixels whose line integral is this far from their neighbours' median", group},
       {"rings", "WIDTH", "Remove the detector's fixed pattern, up to this many pixels wide", group},
       {"beam-hardening", "C0,C1,...", "Replace each line integral p by C0 + C1 p + C2 p² + ...", group},
   };
@@ -174,7 +182,8 @@ Corrections scan_corrections(const Scan& scan, const StackInfo& views, Log& log)
   corrections.dark = average_frames(scan.description.dark_files, options, views.size);
   corrections.i0_for_each_frame = settings.text("i0") == "auto";
   if (!corrections.i0_for_each_frame) corrections.i0_counts = settings.positive("i0");
-  const bool implied = views.counts || settings.has("i0") || !corrections.flat.empty() || !corrections.dark.empty();
+  const bool implied =
+      views.counts || settings.has("i0") || !corrections.flat.empty() || !corrections.dark.empty();
   corrections.counts = settings.choice("values", {"counts", "line-integrals"}).value_or(implied ? 0 : 1) == 0;
   log.note(describe_logarithm(corrections));
 

@@ -14,8 +14,10 @@ struct Scan {
   /// Angles, flats and darks that the input listed and no flag replaced, and its files.
   ScanDescription description;
 
-  /// `known` holds every option that a file may set; another is an error. `input` may be empty, for a live scan.
-  static Scan describe(const std::filesystem::path& input, const Settings& flags, const OptionSpecs& known, Log& log);
+  /// `known` holds every option that a file may set; another is an error. `input` may be empty, for a live
+  /// scan.
+  static Scan describe(const std::filesystem::path& input, const Settings& flags, const OptionSpecs& known,
+                       Log& log);
 
   StackOptions stack_options() const;
   std::unique_ptr<ImageStack> open_views() const;

@@ -25,8 +25,11 @@ std::optional<double> given_axis_column(const Settings& settings) {
 }
 
 std::vector<Pose> imported_poses(const Settings& settings, const StackInfo& views, Log& log) {
-  for (const char* name : {"sod", "sdd", "parallel", "arc", "start", "angles", "centre-row", "detector-roll"}) {
-    if (settings.has(name)) throw InputError(fmt::format("--{} cannot go with -g, whose file gives the whole geometry. Leave one out.", name));
+  for (const char* name :
+       {"sod", "sdd", "parallel", "arc", "start", "angles", "centre-row", "detector-roll"}) {
+    if (settings.has(name))
+      throw InputError(
+          fmt::format("--{} cannot go with -g, whose file gives the whole geometry. Leave one out.", name));
   }
   std::vector<Pose> poses = read_geometry(*settings.path("geometry"), views, given_pixel_mm(settings), log);
   if (const std::optional<double> axis_column = given_axis_column(settings)) {
@@ -40,7 +43,8 @@ std::string view_count_source(const Scan& scan) {
   for (const char* name : {"geometry", "angles"}) {
     if (const auto file = scan.settings.path(name)) return file->string();
   }
-  return scan.description.settings_files.empty() ? "--views" : scan.description.settings_files.front().string();
+  return scan.description.settings_files.empty() ? "--views"
+                                                 : scan.description.settings_files.front().string();
 }
 
 }  // namespace
@@ -48,11 +52,13 @@ std::string view_count_source(const Scan& scan) {
 OptionSpecs geometry_options() {
   const std::string group = "Geometry";
   return {
-      {"geometry", "FILE", "RTK XML, ASTRA vectors, 3×4 matrices, a plastimatch folder or a scan file", group, 'g'},
+      {"geometry", "FILE", "RTK XML, ASTRA vectors, 3×4 matrices, a plastimatch folder or a scan file", group,
+       'g'},
       {"sod", "MM", "Source to rotation axis", group},
       {"sdd", "MM", "Source to detector", group},
       {"parallel", "", "A parallel beam, in place of --sod and --sdd", group},
-      {"arc", "DEG", "The angle that equal steps cover, its end excluded; negative for clockwise (default 360)", group},
+      {"arc", "DEG",
+       "The angle that equal steps cover, its end excluded; negative for clockwise (default 360)", group},
       {"start", "DEG", "The first view's angle; added to listed angles (default 0)", group},
       {"views", "N", "The number of views", group},
       {"angles", "FILE", "One angle in degrees for each view", group},
@@ -84,7 +90,8 @@ Circle scan_circle(const Settings& settings, const StackInfo& views, Log& log) {
     circle.pixel_mm = *pixel_mm;
   } else if (oriented.spacing_mm) {
     circle.pixel_mm = glm::dvec2(*oriented.spacing_mm);
-    log.note(fmt::format("Pixel: {:g} × {:g} mm, from the images' header (--pixel)", circle.pixel_mm.x, circle.pixel_mm.y));
+    log.note(fmt::format("Pixel: {:g} × {:g} mm, from the images' header (--pixel)", circle.pixel_mm.x,
+                         circle.pixel_mm.y));
   } else {
     throw InputError("The projections do not state their pixel size. Give --pixel MM.");
   }
@@ -101,8 +108,10 @@ std::vector<double> scan_angles_deg(const Scan& scan, int frames, Log& log) {
   if (!angles_deg.empty()) return angles_deg;
 
   const int views = settings.integer("views", 1, limits::max_views).value_or(frames);
-  if (views == 0) throw InputError("The number of views is not known. Give --views N, --angles FILE or -g FILE.");
-  if (!settings.has("arc")) log.note(fmt::format("Angles: {} equal steps over 360° (--arc, --angles)", views));
+  if (views == 0)
+    throw InputError("The number of views is not known. Give --views N, --angles FILE or -g FILE.");
+  if (!settings.has("arc"))
+    log.note(fmt::format("Angles: {} equal steps over 360° (--arc, --angles)", views));
   if (settings.number("arc") == 0) throw settings.bad_value("arc", "an angle other than 0");
   return even_angles_deg(views, settings.number("arc").value_or(360), start_deg);
 }
@@ -115,12 +124,16 @@ std::vector<Pose> scan_poses(const Scan& scan, const StackInfo& views, Log& log)
     const Circle circle = scan_circle(scan.settings, views, log);
     poses = circle.poses(scan_angles_deg(scan, views.frames, log));
   }
-  const int expected = views.frames != 0 ? views.frames : scan.settings.integer("views", 1, limits::max_views).value_or(0);
+  const int expected =
+      views.frames != 0 ? views.frames : scan.settings.integer("views", 1, limits::max_views).value_or(0);
   if (expected != 0 && std::ssize(poses) != expected) {
     const std::vector<std::filesystem::path>& files = scan.description.view_files;
-    const std::string input = files.empty() ? "--views" : (files.size() == 1 ? files.front() : files.front().parent_path() / "").string();
-    throw InputError(fmt::format("{} gives {} views, but {} has {}. Check for missing or stray files, and that both are of one scan.",
-                                 view_count_source(scan), poses.size(), input, expected));
+    const std::string input =
+        files.empty() ? "--views"
+                      : (files.size() == 1 ? files.front() : files.front().parent_path() / "").string();
+    throw InputError(fmt::format(
+        "{} gives {} views, but {} has {}. Check for missing or stray files, and that both are of one scan.",
+        view_count_source(scan), poses.size(), input, expected));
   }
   return poses;
 }

@@ -60,7 +60,8 @@ std::vector<std::string> split_at_commas(std::string_view text) {
   return parts;
 }
 
-std::string suggest_option(std::string_view name, std::span<const OptionSpec> known, std::string_view prefix) {
+std::string suggest_option(std::string_view name, std::span<const OptionSpec> known,
+                           std::string_view prefix) {
   const auto distance = [&](const OptionSpec& option) { return edit_distance(name, option.name); };
   const auto nearest = std::ranges::min_element(known, {}, distance);
   if (nearest == known.end() || distance(*nearest) > std::max<std::size_t>(2, name.size() / 2)) return {};
@@ -92,7 +93,8 @@ bool Settings::is_on(std::string_view name) const {
   return choice(name, {"false", "true"}) == 1;
 }
 
-std::vector<double> Settings::numbers(std::string_view name, std::initializer_list<std::size_t> counts) const {
+std::vector<double> Settings::numbers(std::string_view name,
+                                      std::initializer_list<std::size_t> counts) const {
   std::vector<double> values;
   if (!has(name)) return values;
   for (const std::string& part : split_at_commas(*text(name))) {
@@ -107,14 +109,16 @@ std::vector<double> Settings::numbers(std::string_view name, std::initializer_li
   return values;
 }
 
-std::vector<double> Settings::positives(std::string_view name, std::initializer_list<std::size_t> counts) const {
+std::vector<double> Settings::positives(std::string_view name,
+                                        std::initializer_list<std::size_t> counts) const {
   std::vector<double> values = numbers(name, counts);
-  if (std::ranges::any_of(values, [](double value) { return value <= 0; })) throw bad_value(name, "more than 0");
+  if (std::ranges::any_of(values, [](double value) { return value <= 0; }))
+    throw bad_value(name, "more than 0");
   return values;
 }
 
-std::vector<int> Settings::integers(std::string_view name, std::initializer_list<std::size_t> counts, int least,
-                                    int most) const {
+std::vector<int> Settings::integers(std::string_view name, std::initializer_list<std::size_t> counts,
+                                    int least, int most) const {
   std::vector<int> values;
   for (const double value : numbers(name, counts)) {
     if (value != std::floor(value) || value < least || value > most) {
@@ -146,7 +150,8 @@ std::optional<std::size_t> Settings::bytes(std::string_view name) const {
   const double amount = take_number(unit).value_or(0);
   double scale = 1024;
   for (const std::string prefix : {"K", "M", "G", "T"}) {
-    if ((unit == prefix || unit == prefix + "B" || unit == prefix + "IB") && amount > 0 && amount * scale < 1e18) {
+    if ((unit == prefix || unit == prefix + "B" || unit == prefix + "IB") && amount > 0 &&
+        amount * scale < 1e18) {
       return static_cast<std::size_t>(amount * scale);
     }
     scale *= 1024;
@@ -154,7 +159,8 @@ std::optional<std::size_t> Settings::bytes(std::string_view name) const {
   throw bad_value(name, "a size with its unit, such as 500M or 8G");
 }
 
-std::optional<int> Settings::choice(std::string_view name, std::initializer_list<std::string_view> words) const {
+std::optional<int> Settings::choice(std::string_view name,
+                                    std::initializer_list<std::string_view> words) const {
   const std::optional<std::string> value = text(name);
   if (!value) return std::nullopt;
   const auto* const found = std::ranges::find(words, *value);
@@ -166,9 +172,10 @@ std::optional<int> Settings::choice(std::string_view name, std::initializer_list
 
 InputError Settings::bad_value(std::string_view name, std::string_view expected) const {
   const Setting& setting = entries_.find(name)->second.setting;
-  if (setting.origin.empty()) return InputError{fmt::format("--{} {}: expected {}.", name, setting.value, expected)};
-  return InputError{fmt::format("{}: {} is {}; expected {}. Correct it there, or give --{}.", setting.origin, name,
-                                setting.value, expected, name)};
+  if (setting.origin.empty())
+    return InputError{fmt::format("--{} {}: expected {}.", name, setting.value, expected)};
+  return InputError{fmt::format("{}: {} is {}; expected {}. Correct it there, or give --{}.", setting.origin,
+                                name, setting.value, expected, name)};
 }
 
 std::vector<Setting> Settings::all() const {

@@ -39,10 +39,12 @@ class Settings {
   std::optional<int> integer(std::string_view name, int least, int most) const;
   std::optional<double> number(std::string_view name) const;
   std::optional<double> positive(std::string_view name) const;
-  /// A comma-separated list whose length is one of `counts`, or of any length if there are none. Empty if absent.
+  /// A comma-separated list whose length is one of `counts`, or of any length if there are none. Empty if
+  /// absent.
   std::vector<double> numbers(std::string_view name, std::initializer_list<std::size_t> counts = {}) const;
   std::vector<double> positives(std::string_view name, std::initializer_list<std::size_t> counts) const;
-  std::vector<int> integers(std::string_view name, std::initializer_list<std::size_t> counts, int least, int most) const;
+  std::vector<int> integers(std::string_view name, std::initializer_list<std::size_t> counts, int least,
+                            int most) const;
   /// "200M", "2G", "1.5GiB": powers of 1024.
   std::optional<std::size_t> bytes(std::string_view name) const;
   /// The index of the value among `words`.

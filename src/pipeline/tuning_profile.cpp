@@ -29,7 +29,8 @@ Profile load_profile(const std::filesystem::path& file, Log& log) {
     }
     Profile profile;
     for (const nlohmann::json& entry : document.at("jobs")) {
-      const TunedJob job{entry.at("backend"), entry.at("device"), entry.at("voxels"), entry.at("view_pixels")};
+      const TunedJob job{entry.at("backend"), entry.at("device"), entry.at("voxels"),
+                         entry.at("view_pixels")};
       const Tuning tuning{entry.at("window"), entry.at("pack")};
       if (tuning.window < 1 || tuning.window > 1024 || (tuning.pack != 1 && tuning.pack != 4)) {
         throw Error("a window or packing is out of range");
@@ -38,7 +39,8 @@ Profile load_profile(const std::filesystem::path& file, Log& log) {
     }
     return profile;
   } catch (const std::exception& error) {
-    log.warn(fmt::format("{} is damaged and is ignored ({}). Run `conestream tune` to make it anew.", file.string(), error.what()));
+    log.warn(fmt::format("{} is damaged and is ignored ({}). Run `conestream tune` to make it anew.",
+                         file.string(), error.what()));
     return {};
   }
 }
@@ -46,7 +48,8 @@ Profile load_profile(const std::filesystem::path& file, Log& log) {
 // In factors of 2; infinite for another device.
 double job_distance(const TunedJob& left, const TunedJob& right) {
   if (left.backend != right.backend || left.device != right.device) return INFINITY;
-  return std::max(std::abs(std::log2(left.voxels / right.voxels)), std::abs(std::log2(left.view_pixels / right.view_pixels)));
+  return std::max(std::abs(std::log2(left.voxels / right.voxels)),
+                  std::abs(std::log2(left.view_pixels / right.view_pixels)));
 }
 
 }  // namespace
@@ -71,16 +74,22 @@ std::optional<Tuning> find_tuning(const TunedJob& job, Log& log) {
 
 void save_tuning(const TunedJob& job, Tuning tuning, Log& log) {
   const std::filesystem::path file = tuning_profile_path();
-  if (file.empty()) throw InputError("There is no cache folder for the tuning profile. Set XDG_CACHE_HOME or HOME.");
+  if (file.empty())
+    throw InputError("There is no cache folder for the tuning profile. Set XDG_CACHE_HOME or HOME.");
   Profile profile = load_profile(file, log);
-  if (profile.from_later_release) throw file_error(file, "a later release wrote it", "Tune with that release, or remove the file");
+  if (profile.from_later_release)
+    throw file_error(file, "a later release wrote it", "Tune with that release, or remove the file");
   std::erase_if(profile.entries, [&](const auto& entry) { return job_distance(job, entry.first) == 0; });
   profile.entries.emplace_back(job, tuning);
 
   nlohmann::json jobs = nlohmann::json::array();
   for (const auto& [tuned, best] : profile.entries) {
-    jobs.push_back({{"backend", tuned.backend}, {"device", tuned.device}, {"voxels", tuned.voxels},
-                    {"view_pixels", tuned.view_pixels}, {"window", best.window}, {"pack", best.pack}});
+    jobs.push_back({{"backend", tuned.backend},
+                    {"device", tuned.device},
+                    {"voxels", tuned.voxels},
+                    {"view_pixels", tuned.view_pixels},
+                    {"window", best.window},
+                    {"pack", best.pack}});
   }
   std::filesystem::create_directories(file.parent_path());
   const nlohmann::json document{{"version", profile_version}, {"jobs", jobs}};

@@ -19,7 +19,8 @@ OptionSpecs grid_options() {
   const std::string group = "Volume";
   return {
       {"size", "N|X,Y,Z", "Voxels (default: enough for the field of view)", group},
-      {"spacing", "MM|X,Y,Z", "Voxel size (default: the pixel's at the axis, or what makes --size span the field)", group},
+      {"spacing", "MM|X,Y,Z",
+       "Voxel size (default: the pixel's at the axis, or what makes --size span the field)", group},
       {"origin", "X,Y,Z", "The first voxel's centre in millimetres (default: the volume is centred)", group},
   };
 }
@@ -34,20 +35,24 @@ Grid choose_grid(const Settings& settings, const Trajectory& trajectory, bool fa
   Grid grid{.spacing_mm = glm::dvec3(field.pixel_at_axis_mm.x)};
   if (!sizes.empty()) {
     grid.size = one_or_three(sizes);
-    grid.spacing_mm = glm::dvec3(2 * field.radius_mm / std::max(grid.size[(axis + 1) % 3], grid.size[(axis + 2) % 3]));
+    grid.spacing_mm =
+        glm::dvec3(2 * field.radius_mm / std::max(grid.size[(axis + 1) % 3], grid.size[(axis + 2) % 3]));
   }
   if (!spacings_mm.empty()) grid.spacing_mm = one_or_three(spacings_mm);
   for (int side = 0; sizes.empty() && side < 3; ++side) {
     const double voxels = 2 * (side == axis ? field.half_height_mm : field.radius_mm) / grid.spacing_mm[side];
     if (!(voxels <= limits::max_volume_side)) {
-      throw InputError(fmt::format("The field of view would take {:.0f} voxels a side, and the limit is {}. "
-                                   "Give --size, or a larger --spacing.", voxels, limits::max_volume_side));
+      throw InputError(
+          fmt::format("The field of view would take {:.0f} voxels a side, and the limit is {}. "
+                      "Give --size, or a larger --spacing.",
+                      voxels, limits::max_volume_side));
     }
     grid.size[side] = std::max(1, static_cast<int>(std::ceil(voxels - 0.01)));
   }
   if (fan_beam && sizes.size() != 3) grid.size[axis] = 1;
 
-  // A wobbling gantry or a shifted panel must not move the grid off the origin, where other tools centre theirs.
+  // A wobbling gantry or a shifted panel must not move the grid off the origin, where other tools centre
+  // theirs.
   glm::dvec3 centre_mm = field.centre_mm;
   for (int side = 0; side < 3; ++side) {
     const double near_origin_mm = side == axis ? 0.25 * field.half_height_mm : 0.1 * field.radius_mm;
@@ -56,9 +61,11 @@ Grid choose_grid(const Settings& settings, const Trajectory& trajectory, bool fa
   grid = Grid::centred(grid.size, grid.spacing_mm, centre_mm);
   if (!origin_mm.empty()) grid.origin_mm = one_or_three(origin_mm);
   if (sizes.empty() || spacings_mm.empty() || (origin_mm.empty() && centre_mm != glm::dvec3(0))) {
-    log.note(fmt::format("Grid: {}×{}×{} voxels of {:.4g}×{:.4g}×{:.4g} mm from {:.5g},{:.5g},{:.5g} (--size, --spacing, --origin)",
-                         grid.size.x, grid.size.y, grid.size.z, grid.spacing_mm.x, grid.spacing_mm.y, grid.spacing_mm.z,
-                         grid.origin_mm.x, grid.origin_mm.y, grid.origin_mm.z));
+    log.note(
+        fmt::format("Grid: {}×{}×{} voxels of {:.4g}×{:.4g}×{:.4g} mm from {:.5g},{:.5g},{:.5g} (--size, "
+                    "--spacing, --origin)",
+                    grid.size.x, grid.size.y, grid.size.z, grid.spacing_mm.x, grid.spacing_mm.y,
+                    grid.spacing_mm.z, grid.origin_mm.x, grid.origin_mm.y, grid.origin_mm.z));
   }
   return grid;
 }

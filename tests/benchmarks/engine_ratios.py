@@ -53,7 +53,8 @@ def main() -> None:
                 for key in ["seconds", "gups", "peak_memory_bytes"]
             )
             print(
-                f"{name:30}{seconds:10.1f}{gups:8.3f}{peak / 2**20:10.0f}  {[round(run['seconds'], 1) for run in runs]}",
+                f"{name:30}{seconds:10.1f}{gups:8.3f}{peak / 2**20:10.0f}",
+                [round(run["seconds"], 1) for run in runs],
                 flush=True,
             )
 

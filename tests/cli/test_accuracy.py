@@ -109,7 +109,7 @@ def test_displaced_detector_is_flat(reconstruct, offset):
 
 
 def test_a_shifted_axis_gives_the_volume_of_an_offset_panel(run):
-    """The same rays are described twice: once with the panel's normal passing the axis, and once turned about."""
+    """The same rays, described twice: with the source moved sideways, and with the panel turned."""
     shift, sod, sdd = 20.0, 300.0, 450.0
     save("p.mha", project([BODY], CIRCLE, SHAPE, PIXEL, axis_shift=shift))
     for name, source_offset, turn in [("shift", shift, 0), ("turned", 0, np.degrees(np.arctan2(shift, sod)))]:
@@ -198,7 +198,8 @@ def test_a_helix_gets_a_warning(run):
 def test_shepp_logan_shows_its_three_tumours(run, backend):
     run(
         "simulate",
-        *"--phantom shepp-logan --radius 100 --detector 384,72 --pixel 0.8 --centre-row 82 --views 360 -o p.mha".split(),
+        *"--phantom shepp-logan --radius 100".split(),
+        *"--detector 384,72 --pixel 0.8 --centre-row 82 --views 360 -o p.mha".split(),
     )
     grid = "--size 81,9,1 --spacing 0.5 --origin -20,-67,-25"
     run("reconstruct", "p.toml", *f"{grid} --filter shepp-logan --backend {backend} -o v.mha".split())

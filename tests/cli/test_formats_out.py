@@ -1,7 +1,6 @@
 """Volumes open in other tools with a marker where the scan had it."""
 
 import json
-import tomllib
 from pathlib import Path
 
 import nibabel
@@ -11,6 +10,7 @@ import pytest
 import scans
 import SimpleITK as sitk
 import tifffile
+import tomllib
 
 MARKER = ((21.0, 6.5, -9.0), 6.0, 0.02)
 CIRCLE = "--sod 300 --sdd 450 --pixel 2.2,2.6"

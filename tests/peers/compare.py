@@ -1,7 +1,6 @@
 """Times conestream and its peers on the same simulated jobs, as whole processes, and checks their volumes."""
 
 import argparse
-import json
 import shlex
 import shutil
 import statistics
@@ -107,7 +106,9 @@ def print_table(contenders: list[Contender]) -> None:
     for c in contenders:
         median = statistics.median(c.seconds)
         print(
-            f"{c.name:24}{median:10.1f}{peer_seconds / median:8.2f}{c.peak_mib:10.0f}{c.error_percent:9.3f}  {json.dumps(c.seconds)}",
+            f"{c.name:24}{median:10.1f}{peer_seconds / median:8.2f}{c.peak_mib:10.0f}",
+            f"{c.error_percent:8.3f}",
+            c.seconds,
             flush=True,
         )
 

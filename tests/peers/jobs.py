@@ -31,7 +31,8 @@ class Job:
         return ["--size", str(self.size), "--spacing", str(self.spacing_mm)]
 
     def simulate(self, program: str, name: str, options: list[str]) -> Path:
-        scanner = f"--detector {self.detector} --views {self.views} --sod {self.sod_mm} --sdd {self.sdd_mm} --pixel {self.pixel_mm}"
+        scanner = f"--detector {self.detector} --views {self.views}"
+        scanner += f" --sod {self.sod_mm} --sdd {self.sdd_mm} --pixel {self.pixel_mm}"
         output = self.folder / f"{name}.mha"
         subprocess.run(
             [program, "simulate", *scanner.split(), "--radius", "120", "-q", "-o", str(output), *options],

@@ -1,4 +1,4 @@
-"""rtk_fdk.py PROJECTIONS VOLUME SOD SDD SIZE SPACING: RTK's FDK about y with an upright detector, its fast path."""
+"""rtk_fdk.py PROJECTIONS VOLUME SOD SDD SIZE SPACING: RTK's FDK on its fast path, about y."""
 
 import sys
 

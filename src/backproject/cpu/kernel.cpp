@@ -205,7 +205,8 @@ HWY_INLINE void blend_runs(const KernelView& view, const UprightBundle& plan, in
   }
 }
 
-// The pixels that the next view will blend. Runs are too short for the processor to learn to fetch them ahead.
+// The pixels that the next view will blend. Runs are too short for the processor to learn to fetch them
+// ahead.
 struct Upcoming {
   const float* pixels;
   std::ptrdiff_t run_stride;
@@ -244,7 +245,8 @@ HWY_INLINE void add_blended(const KernelBlock& block, const UprightBundle& plan,
   }
 }
 
-void add_upright(const KernelBlock& block, const KernelView& view, const BundleCoordinates& at, const UprightBundle& plan, const Upcoming& upcoming) {
+void add_upright(const KernelBlock& block, const KernelView& view, const BundleCoordinates& at,
+                 const UprightBundle& plan, const Upcoming& upcoming) {
   if (!plan.by_permutes) {
     for (int line = 0; line < bundle_lines; ++line) {
       if (plan.near_weight[line] + plan.far_weight[line] != 0) add_gathered(block, view, at, line);
@@ -411,8 +413,8 @@ void add_window(const KernelBlock& block, std::span<const KernelView> views) {
       const UprightBundle& plan = plans[1 - turn];
       prepare(index + 1);
       if (next.upright && plan.by_permutes && plan.vectors > 0) {
-        upcoming = {next.pixels + (std::ptrdiff_t{plan.first_run} * next.run_stride + plan.first_pixel), next.run_stride,
-                    plan.pixels / plan.vectors + 1};
+        upcoming = {next.pixels + (std::ptrdiff_t{plan.first_run} * next.run_stride + plan.first_pixel),
+                    next.run_stride, plan.pixels / plan.vectors + 1};
       }
     }
     if (views[index].upright) {
