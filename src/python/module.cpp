@@ -76,7 +76,7 @@ struct SharedLog {
 };
 
 // Messages quote file names, which need not be UTF-8.
-nb::object decoded(std::string_view text) {
+nb::object decoded(const std::string& text) {
   return nb::steal(PyUnicode_DecodeUTF8(text.data(), std::ssize(text), "replace"));
 }
 
@@ -245,7 +245,7 @@ NB_MODULE(_core, module) {
   using namespace conestream::python;
   // A reconstructor that is still alive at exit is no fault of the user's.
   nb::set_leak_warnings(false);
-  module.attr("__version__") = decoded(conestream::program_version());
+  module.attr("__version__") = decoded(std::string(conestream::program_version()));
   bind_errors(module);
   bind_arguments(module);
   bind_stream(module);
