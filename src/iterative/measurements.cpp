@@ -60,7 +60,9 @@ double Measurements::correct_rows(int view, Range rows, bool ratios, Image& proj
     const float* sums_mm = ray_sums_.empty() ? chords_mm.data() : ray_sums_[view].row(row);
     for (int column = 0; column < size_.columns; ++column) {
       const float difference = measured[column] - values[column];
-      sum += double{difference} * difference;
+      const double misfit =
+          ratios ? std::sqrt(measured[column]) - std::sqrt(std::max(values[column], 0.0F)) : difference;
+      sum += misfit * misfit;
       if (ratios) {
         values[column] = values[column] > 0 ? std::min(difference / values[column], most_ratio - 1) : 0;
       } else {

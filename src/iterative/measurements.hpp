@@ -17,15 +17,16 @@ class Measurements {
 
   /// Views are read in order. `clip` raises values below 0 to it.
   void read_next(ImageStack& stack, bool clip);
-  /// The sum of the squares of all values.
-  double energy() const { return energy_; }
+  /// What correct() would return for all views of an empty volume.
+  double energy(bool ratios) const { return ratios ? magnitude_ : energy_; }
   /// About the object's mean value: exact for a uniform ball that fills the field.
   double typical_value() const;
 
   /// Divides differences by these, the projections of a volume of ones, in place of the rays' lengths.
   void set_ray_sums(std::vector<Image> ray_sums) { ray_sums_ = std::move(ray_sums); }
   /// Turns each projection of these views into its correction: (measured − projected) / ray sum, or with
-  /// `ratios` measured / projected − 1. Returns the sum of the squared differences.
+  /// `ratios` measured / projected − 1. Returns the sum of the squared differences; with `ratios`, of the
+  /// differences of square roots, in which Poisson noise is even.
   double correct(std::span<const int> views, std::span<Image> projections, bool ratios);
 
  private:

@@ -43,9 +43,14 @@ IterativeStats schedule(const IterativeOptions& options, int views) {
   int subsets = divide_up(views, divide_up(views, 64));
   if (options.method == IterativeMethod::osem || options.emission.attenuation)
     subsets = std::clamp(views / 4, 1, 10);
+  subsets = options.subsets.value_or(sirt ? 1 : subsets);
+  // A view that counts for more than a third prints its own flaws into the volume.
+  double relaxation = std::min(divide_up(views, subsets) / 3.0, 1.0);
+  if (options.method == IterativeMethod::osem) relaxation = 1;
+  if (sirt && subsets == 1) relaxation = 1.8;
   return {.planned_iterations = options.iterations.value_or(sirt ? 50 : 10),
-          .subsets = options.subsets.value_or(sirt ? 1 : subsets),
-          .relaxation = options.relaxation.value_or(sirt ? 1.8 : 1)};
+          .subsets = subsets,
+          .relaxation = options.relaxation.value_or(relaxation)};
 }
 
 class Solver {
@@ -175,7 +180,7 @@ class Solver {
     if (!std::isfinite(misfit)) throw Error("The iteration diverged. Give a smaller --relaxation.");
     smooth();
     stats_.views_done = 0;
-    stats_.residuals.push_back(misfit > 0 ? std::sqrt(misfit / measurements_.energy()) : 0);
+    stats_.residuals.push_back(misfit > 0 ? std::sqrt(misfit / measurements_.energy(multiplies_)) : 0);
     stats_.iteration_seconds.push_back(stopwatch.seconds());
     return report();
   }

@@ -14,6 +14,7 @@ struct IterativeStats {
   double relaxation = 0;
   /// For each finished iteration: |measured − projected| / |measured|, each view taken just before its
   /// update.
+  /// OS-EM compares the square roots.
   std::vector<double> residuals;
   std::vector<double> iteration_seconds;
   int views_done = 0;  ///< Of the iteration under way; 0 between two.

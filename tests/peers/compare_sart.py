@@ -1,4 +1,4 @@
-"""Times one SART iteration of conestream's cpu backend and of RTK on the same job, and checks both volumes."""
+"""Times one SART iteration of the cpu backend and of RTK on the same job, and checks both volumes."""
 
 import argparse
 import json
@@ -58,11 +58,11 @@ def main() -> int:
         our_error, their_error = job.error_percent(ours, "conestream"), job.error_percent(theirs, "rtk")
     ratio = their_seconds / our_seconds
     print(f"{job.size}³ from {job.views} views of {job.name}, on {report['renderer']}")
-    print(
-        f"conestream {our_seconds:8.2f} s  error {our_error:.2f}%  (the iteration alone: {report['iteration_seconds'][0]:.2f} s)"
-    )
+    print(f"conestream {our_seconds:8.2f} s  error {our_error:.2f}%")
     print(f"RTK        {their_seconds:8.2f} s  error {their_error:.2f}%")
-    print(f"ratio      {ratio:8.1f}")
+    print(
+        f"ratio      {ratio:8.1f}    (conestream's iteration alone: {report['iteration_seconds'][0]:.2f} s)"
+    )
     return 0 if ratio >= 5 and our_error <= their_error else 1
 
 

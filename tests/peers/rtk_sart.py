@@ -1,4 +1,4 @@
-"""rtk_sart.py PROJECTIONS VOLUME SOD SDD SIZE SPACING THREADS: one iteration of RTK's SART; prints its seconds."""
+"""rtk_sart.py PROJECTIONS VOLUME SOD SDD SIZE SPACING THREADS: prints the seconds of one SART iteration."""
 
 import sys
 import time
