@@ -37,9 +37,7 @@ endif()
 
 # Lowest layer first: a module includes only those before it.
 foreach(module base geometry gl io simulate filter backproject pipeline iterative api live viewer cli python)
-  if(EXISTS "${PROJECT_SOURCE_DIR}/src/${module}/CMakeLists.txt")
-    add_subdirectory(src/${module})
-  endif()
+  add_subdirectory(src/${module})
 endforeach()
 
 if(BUILD_TESTING)

@@ -25,9 +25,9 @@ std::vector<std::filesystem::path> numbered_images(const std::filesystem::path& 
     for (const std::filesystem::path& file : files) {
       const std::string stem = lowercase(file.stem().string());
       if (!extension_of(file).starts_with(".tif") || !stem.starts_with(lowercase(prefix))) continue;
-      const std::string_view digits = std::string_view(stem).substr(prefix.size());
-      if (digits.empty() || digits.find_first_not_of("0123456789") != digits.npos) continue;
-      const double number = parse_number(digits).value_or(0);
+      const std::string_view suffix = std::string_view(stem).substr(prefix.size());
+      if (suffix.empty() || suffix.find_first_not_of("0123456789") != suffix.npos) continue;
+      const double number = parse_number(suffix).value_or(0);
       if (!images.empty() && number != last + 1) {
         throw file_error(
             file,

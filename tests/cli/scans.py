@@ -61,6 +61,9 @@ def error_over_range(actual, expected):
 
 def conformance_error(result, truth):
     """RMS error in percent of 0.02/mm, where the truth is above 0 and constant within 5×5×5 voxels."""
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(truth, 2, mode="edge"), (5, 5, 5))
-    flat = (around.min(axis=(3, 4, 5)) == around.max(axis=(3, 4, 5))) & (truth > 0)
+    least = most = np.pad(truth, 2, mode="edge")
+    for axis in range(3):
+        least = np.lib.stride_tricks.sliding_window_view(least, 5, axis).min(axis=-1)
+        most = np.lib.stride_tricks.sliding_window_view(most, 5, axis).max(axis=-1)
+    flat = (least == most) & (truth > 0)
     return 100 * np.sqrt(np.mean((result - truth)[flat] ** 2)) / 0.02

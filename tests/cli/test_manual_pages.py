@@ -13,8 +13,8 @@ pytestmark = pytest.mark.native
 
 
 def commands_in(text):
-    lines = re.findall(r"^ *(?:\$ |mpirun -n \d+ )?conestream (.*)$", text.replace("\\\n", ""), re.MULTILINE)
-    return [words for line in lines if (words := shlex.split(line.replace("'s ", " "), comments=True))]
+    lines = re.findall(r"^ *(?:\$ )?(?:mpirun -n \d+ )?conestream (.*)$", text.replace("\\\n", ""), re.MULTILINE)
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 
 def runnable(page):

@@ -103,7 +103,8 @@ TEST_CASE("A device that runs out of memory gets smaller slabs", "[gl]") {
   // At once, and again when a slab is done.
   int attempt = 0;
   plan.engine.gl.make_context = [&]() -> std::shared_ptr<gl::Context> {
-    if (++attempt == 1 || attempt == 3) throw OutOfMemory("twice");
+    ++attempt;
+    if (attempt == 1 || attempt == 3) throw OutOfMemory("twice");
     return gl::make_headless_context();
   };
   CHECK(run().slabs == 3);

@@ -217,7 +217,7 @@ template <int tables>
 HWY_INLINE void add_blended(const KernelBlock& block, const UprightBundle& plan, int first_line,
                             const BlendedLines& blended, Upcoming upcoming) {
   constexpr int runs_ahead = tables > 2 ? 3 : 2;
-  upcoming.pixels += first_line / bundle_side * runs_ahead * upcoming.run_stride;
+  upcoming.pixels += upcoming.run_stride * runs_ahead * (first_line / bundle_side);
   std::array<Floats, bundle_side> ramp;
   std::array<float*, bundle_side> voxels;
 #pragma GCC unroll 4
