@@ -89,9 +89,10 @@ constexpr int max_blended = (max_segment + 2 * max_lanes) * (max_tables + 1);
 using BlendedLines = std::array<std::array<float, max_blended>, bundle_side>;
 
 struct UprightBundle {
-  PerLine<int> run;
-  PerLine<float> near_weight;  // Both weights are 0 for a line that misses the detector.
-  PerLine<float> far_weight;
+  PerLine<int> run_start;
+  // A line takes weight·(near run + far_ratio·far run), which blends in one operation.
+  PerLine<float> weight;  // 0 for a line that misses the detector.
+  PerLine<float> far_ratio;
   PerLine<float> place;
   PerLine<float> place_step;
   // For each vector of each line: where its stretch of blended pixels starts, and its first place from there.
@@ -134,11 +135,10 @@ HWY_INLINE bool plan_upright(const KernelBlock& block, const KernelView& view, c
     first_run = hn::Min(first_run, hn::IfThenElse(live, run, splat(far_away)));
 
     const Floats live_run = hn::IfThenElseZero(live, run);
-    const Floats weight = hn::IfThenElseZero(live, inverse_w * inverse_w);
-    const Floats far_weight = weight * fraction(live_run);
-    store_whole(live_run, &plan.run[line]);
-    hn::Store(weight - far_weight, floats, &plan.near_weight[line]);
-    hn::Store(far_weight, floats, &plan.far_weight[line]);
+    const Floats near_share = splat(1) - fraction(live_run);
+    hn::Store(whole(live_run) * hn::Set(ints, view.run_stride), ints, &plan.run_start[line]);
+    hn::Store(hn::IfThenElseZero(live, inverse_w * inverse_w * near_share), floats, &plan.weight[line]);
+    hn::Store(fraction(live_run) / near_share, floats, &plan.far_ratio[line]);
     hn::Store(hn::IfThenElse(live, place, splat(far_away)), floats, &plan.place[line]);
     hn::Store(hn::IfThenElseZero(live, step), floats, &plan.place_step[line]);
   }
@@ -186,21 +186,19 @@ HWY_INLINE bool plan_upright(const KernelBlock& block, const KernelView& view, c
 HWY_INLINE void blend_runs(const KernelView& view, const UprightBundle& plan, int first_line,
                            BlendedLines& blended) {
   std::array<const float*, bundle_side> near;
-  std::array<Floats, bundle_side> near_weight;
-  std::array<Floats, bundle_side> far_weight;
+  std::array<Floats, bundle_side> far_ratio;
   const std::ptrdiff_t run_stride = view.run_stride;
 #pragma GCC unroll 4
   for (int line = 0; line < bundle_side; ++line) {
-    near[line] = view.pixels + plan.run[first_line + line] * run_stride + plan.first_pixel;
-    near_weight[line] = splat(plan.near_weight[first_line + line]);
-    far_weight[line] = splat(plan.far_weight[first_line + line]);
+    near[line] = view.pixels + plan.first_pixel + plan.run_start[first_line + line];
+    far_ratio[line] = splat(plan.far_ratio[first_line + line]);
   }
   for (std::ptrdiff_t pixel = 0, end = plan.pixels; pixel < end; pixel += lanes) {
 #pragma GCC unroll 4
     for (int line = 0; line < bundle_side; ++line) {
       const float* pixels = near[line] + pixel;
-      hn::Store(hn::MulAdd(load(pixels), near_weight[line], load(pixels + run_stride) * far_weight[line]),
-                floats, &blended[line][pixel]);
+      hn::Store(hn::MulAdd(load(pixels + run_stride), far_ratio[line], load(pixels)), floats,
+                &blended[line][pixel]);
     }
   }
 }
@@ -219,10 +217,12 @@ HWY_INLINE void add_blended(const KernelBlock& block, const UprightBundle& plan,
   constexpr int runs_ahead = tables > 2 ? 3 : 2;
   upcoming.pixels += upcoming.run_stride * runs_ahead * (first_line / bundle_side);
   std::array<Floats, bundle_side> ramp;
+  std::array<Floats, bundle_side> weight;
   std::array<float*, bundle_side> voxels;
 #pragma GCC unroll 4
   for (int line = 0; line < bundle_side; ++line) {
     ramp[line] = hn::Iota(floats, 0.0F) * splat(plan.place_step[first_line + line]);
+    weight[line] = splat(plan.weight[first_line + line]);
     voxels[line] = block.voxels + ((first_line + line) * block.segment + plan.first_vector * lanes);
   }
   for (std::ptrdiff_t vector = 0, end = plan.vectors; vector < end; ++vector) {
@@ -239,8 +239,8 @@ HWY_INLINE void add_blended(const KernelBlock& block, const UprightBundle& plan,
       const Floats place = ramp[line] + splat(offsets[line]);
       const Neighbours pixels = look_up<tables>(&blended[line][bases[line]], whole(place));
       float* sums = voxels[line] + vector * lanes;
-      hn::Store(hn::MulAdd(pixels.upper - pixels.lower, fraction(place), load(sums) + pixels.lower), floats,
-                sums);
+      hn::Store(hn::MulAdd(mix(pixels.lower, pixels.upper, fraction(place)), weight[line], load(sums)),
+                floats, sums);
     }
   }
 }
@@ -249,7 +249,7 @@ void add_upright(const KernelBlock& block, const KernelView& view, const BundleC
                  const UprightBundle& plan, const Upcoming& upcoming) {
   if (!plan.by_permutes) {
     for (int line = 0; line < bundle_lines; ++line) {
-      if (plan.near_weight[line] + plan.far_weight[line] != 0) add_gathered(block, view, at, line);
+      if (plan.weight[line] != 0) add_gathered(block, view, at, line);
     }
     return;
   }

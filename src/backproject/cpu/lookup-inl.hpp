@@ -97,6 +97,7 @@ HWY_INLINE Floats pick(const float* pixels, Ints index) {
   } else {
     // The x86 permutes ignore the index's high bits. Highway 1.0 has no two-table lookup.
 #if HWY_TARGET == HWY_AVX3
+    if (tables == 1) return Floats{_mm512_maskz_permutexvar_ps(0xFFFF, index.raw, _mm512_loadu_ps(pixels))};
     return Floats{
         _mm512_permutex2var_ps(_mm512_loadu_ps(pixels), index.raw, _mm512_loadu_ps(pixels + lanes))};
 #elif HWY_TARGET == HWY_AVX2
