@@ -164,20 +164,14 @@ TEST_CASE("GL backprojectors work side by side, on one thread and on several", "
   }
 }
 
-TEST_CASE("Code in the same GL context can supply views and update the volume", "[gl]") {
+TEST_CASE("Code in the same GL context can update the volume", "[gl]") {
   if (skip_without_gl()) return;
   const RandomScene scene = scene_in_windows_of(2, 1);
   const double tolerance = 1e-4 + sampler_tolerance();
   std::shared_ptr<gl::Context> context = gl::make_headless_context();
   SliceBackprojector device(scene.setup, VoxelMask(scene.setup.grid),
                             {.pack = 4, .make_context = [&] { return context; }});
-  const auto [columns, rows] = scene.setup.view_size;
-  const gl::Texture view = gl::make_texture_array(*context, GL_R32F, columns, rows, 2, GL_NEAREST, "view");
-  for (std::size_t i = 0; i < scene.views.size(); ++i) {
-    glTextureSubImage3D(view.id(), 0, 0, 0, 1, columns, rows, 1, GL_RED, GL_FLOAT,
-                        scene.views[i].pixels.data());
-    device.add_texture(view.id(), 1, scene.pixel_from_world[i]);
-  }
+  for (std::size_t i = 0; i < scene.views.size(); ++i) device.add(scene.views[i], scene.pixel_from_world[i]);
   const gl::Program triple = gl::compile_program(embedded_file("shaders/kill.vert"), R"(#version 450 core
       layout(binding = 0) uniform sampler2DArray volume;
       layout(location = 0) uniform int layer;

@@ -37,14 +37,6 @@ void ProjectionWindow::add(const Image& view, const glm::dmat4x3& pixel_from_vox
   add_matrix(pixel_from_voxel);
 }
 
-void ProjectionWindow::add(GLuint texture, int layer, const glm::dmat4x3& pixel_from_voxel) {
-  GLint target = 0;
-  glGetTextureParameteriv(texture, GL_TEXTURE_TARGET, &target);
-  glCopyImageSubData(texture, target, 0, 0, 0, layer, sets_[filling_].views.id(), GL_TEXTURE_2D_ARRAY, 0,
-                     view_border, view_border, count(), view_size_.columns, view_size_.rows, 1);
-  add_matrix(pixel_from_voxel);
-}
-
 // Xu and Mueller (2007), equation 2, multiplied out in double precision. The third row is unused, as there.
 void ProjectionWindow::add_matrix(const glm::dmat4x3& pixel_from_voxel) {
   const glm::dvec2 texels = glm::dvec2(view_size_.columns, view_size_.rows) + 2.0 * view_border;

@@ -19,8 +19,6 @@ class ProjectionWindow {
   int count() const { return static_cast<int>(matrices_.size()); }
 
   void add(const Image& view, const glm::dmat4x3& pixel_from_voxel);
-  /// Copies a view from the corner of an R32F texture, on the device.
-  void add(GLuint texture, int layer, const glm::dmat4x3& pixel_from_voxel);
   /// Binds the views to texture unit 1 and their matrices to uniform block 0, and starts an empty window.
   void bind_and_swap();
   void drop() { matrices_.clear(); }

@@ -75,12 +75,6 @@ void SliceBackprojector::add(const Image& view, const glm::dmat4x3& pixel_from_w
   if (views_.count() >= window_) flush();
 }
 
-void SliceBackprojector::add_texture(GLuint texture, int layer, const glm::dmat4x3& pixel_from_world) {
-  context_->make_current();
-  views_.add(texture, layer, pixel_from_world * world_from_stack_);
-  if (views_.count() >= window_) flush();
-}
-
 GLuint SliceBackprojector::program_for(int views) {
   gl::Program& program = programs_[views];
   if (!program) {

@@ -21,8 +21,6 @@ class SliceBackprojector final : public Backprojector {
   ~SliceBackprojector() override;
 
   void add(const Image& view, const glm::dmat4x3& pixel_from_world) override;
-  /// As add(), for a view in an R32F 2D texture (layer 0) or array. The texture may be redrawn straight away.
-  void add_texture(GLuint texture, int layer, const glm::dmat4x3& pixel_from_world);
   void flush() override;
   void finish() override;
   void clear() override;

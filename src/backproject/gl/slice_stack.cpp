@@ -25,7 +25,7 @@ SliceStack::SliceStack(gl::Context& context, const Grid& grid, int slice_axis, i
       layout_(plan_stack(grid, slice_axis, pack, context.device().max_array_layers)),
       no_attributes_(gl::make_vertex_array("proxy polygon")) {
   if (layout_.sheet_texels() * pack * sizeof(float) > std::numeric_limits<GLsizei>::max()) {
-    throw OutOfMemory(fmt::format("OpenGL cannot read back slices of {} x {} voxels. Use --backend cpu.",
+    throw OutOfMemory(fmt::format("OpenGL cannot read back slices of {}×{} voxels. Use --backend cpu.",
                                   layout_.size.x, layout_.size.y));
   }
   texture_ = gl::make_texture_array(context, pack == 4 ? GL_RGBA32F : GL_R32F, layout_.size.x, layout_.size.y,
