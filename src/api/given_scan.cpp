@@ -6,7 +6,6 @@
 
 #include "base/limits.hpp"
 #include "geometry/orbit.hpp"
-#include "io/geometry_formats.hpp"
 #include "pipeline/scan_geometry.hpp"
 
 namespace conestream::api {
@@ -78,15 +77,6 @@ void check_listed_angles(const std::vector<double>& angles_deg, Log& log) {
   }
 }
 
-Pose pose_of_vectors(const std::array<double, 12>& numbers, bool parallel, ImageSize detector) {
-  const auto vector = [&](int first) {
-    return glm::dvec3(numbers[first], numbers[first + 1], numbers[first + 2]);
-  };
-  const glm::dvec3 first_pixel_mm =
-      vector(3) - 0.5 * (detector.columns - 1) * vector(6) - 0.5 * (detector.rows - 1) * vector(9);
-  return (parallel ? Pose::parallel : Pose::cone)(vector(0), first_pixel_mm, vector(6), vector(9));
-}
-
 std::vector<Pose> listed_poses(const ScanSetup& setup, const Settings& settings, ImageSize stored_size) {
   const bool matrices = !setup.matrices.empty();
   const char* list = matrices ? "matrices" : "vectors";
@@ -99,15 +89,14 @@ std::vector<Pose> listed_poses(const ScanSetup& setup, const Settings& settings,
   for (const std::array<double, 12>& numbers : matrices ? setup.matrices : setup.vectors) {
     try {
       poses.push_back(matrices ? Pose::from_matrix(matrix_from_rows(numbers))
-                               : pose_of_vectors(numbers, parallel, detector));
+                               : Pose::from_astra_row(numbers, parallel, detector));
     } catch (const InputError& cause) {
       throw InputError(
           fmt::format("View {} of the {}: {}. Correct that view.", poses.size(), list, cause.what()));
     }
   }
   if (settings.has("axis-column") && settings.text("axis-column") != "auto") {
-    const double shift = *settings.number("axis-column") - mean_axis_column(poses, detector);
-    for (Pose& pose : poses) pose = pose.shifted({shift, 0});
+    move_axis_to_column(poses, detector, *settings.number("axis-column"));
   }
   return poses;
 }

@@ -15,7 +15,7 @@ struct StridedImage {
   std::ptrdiff_t row_stride_bytes = 0;
   bool big_endian = false;
 
-  bool holds_integers() const { return type != PixelType::float32 && type != PixelType::float64; }
+  bool holds_integers() const { return is_integer(type); }
   /// Converts whole rows to packed floats.
   void copy_rows(Range rows, float* pixels) const;
 };

@@ -29,12 +29,15 @@ const std::vector<Command>& commands() {
   return all;
 }
 
-Scan Invocation::scan(const std::filesystem::path& input) const {
-  // One scan file serves several commands, so it may hold any command's options.
-  OptionSpecs known;
+OptionSpecs options_of_all_commands() {
+  OptionSpecs all;
   for (const Command& command : commands())
-    known.insert(known.end(), command.options.begin(), command.options.end());
-  Scan described = Scan::describe(input, flags, known, log());
+    all.insert(all.end(), command.options.begin(), command.options.end());
+  return all;
+}
+
+Scan Invocation::scan(const std::filesystem::path& input) const {
+  Scan described = Scan::describe(input, flags, options_of_all_commands(), log());
   console.set_quiet(described.settings.is_on("quiet"));
   return described;
 }

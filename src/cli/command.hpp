@@ -33,6 +33,9 @@ struct CommandRegistration {
 
 const std::vector<Command>& commands();
 
+/// What a scan file may hold: one file serves several commands.
+OptionSpecs options_of_all_commands();
+
 /// A command's own defaults, for options that the user did not give.
 void set_defaults(Settings& settings, std::initializer_list<std::pair<const char*, std::string>> defaults);
 /// The options but those named.

@@ -89,9 +89,7 @@ std::string describe_geometry(const std::filesystem::path& file, Report& report,
   if (is_angle_list(file)) return describe_angles(read_angles_deg(file, log), report);
   const std::vector<Pose> poses = read_geometry(file, {.size = {1, 1}, .spacing_mm = glm::dvec3(1)}, {}, log);
   std::vector<double> matrices;
-  for (const Pose& pose : poses) {
-    for (int i = 0; i < 12; ++i) matrices.push_back(pose.pixel_from_world()[i % 4][i / 4]);
-  }
+  for (const Pose& pose : poses) std::ranges::copy(pose.matrix_rows(), std::back_inserter(matrices));
   report.numbers("matrices", matrices);
   if (poses[0].is_parallel()) return fmt::format("geometry: {} parallel-beam views\n", poses.size());
   const glm::dvec3 source_mm = poses[0].source_mm();

@@ -44,6 +44,7 @@ void run_in_one_piece(const Batch& batch) {
   report.number("stage_seconds/write", stopwatch.seconds() - seconds);
   report.count("slabs", 1);
   report.count("ranks", 1);
+  report.count("resumed_layers", 0);
   conclude_fdk(batch, report, seconds);
 }
 

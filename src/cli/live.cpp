@@ -27,10 +27,7 @@ std::filesystem::path free_spool_name(const std::filesystem::path& volume_file) 
 }
 
 live::FolderOptions folder_options(const Invocation& invocation) {
-  live::FolderOptions options{.input = *invocation.flags.path("watch"), .flags = invocation.flags};
-  for (const Command& command : commands())
-    options.known.insert(options.known.end(), command.options.begin(), command.options.end());
-  return options;
+  return {*invocation.flags.path("watch"), invocation.flags, options_of_all_commands()};
 }
 
 Scan describe_live_scan(const Invocation& invocation, Log& log) {

@@ -26,10 +26,9 @@ void run_tune(const Invocation& invocation) {
              "views/s", "GUPS");
   std::string table = "window,pack,seconds,projections_per_second,gups\n";
   std::vector<SweepPoint> points;
-  for (const int pack : {1, 4}) {
-    if (plan.engine.is_gl() && plan.engine.pack_given ? pack != plan.engine.gl.pack
-                                                      : pack != 1 && !plan.engine.is_gl())
-      continue;
+  const bool sweep_packs = plan.engine.is_gl() && !plan.engine.pack_given;
+  const int only_pack = plan.engine.is_gl() ? plan.engine.gl.pack : 1;
+  for (const int pack : sweep_packs ? std::vector{1, 4} : std::vector{only_pack}) {
     for (int window = 1; window <= std::min(largest_window, plan.views()); window *= 2) {
       const Timing timing = job.run({{"window", std::to_string(window)}, {"pack", std::to_string(pack)}});
       // A device lowers a window that is past its limit.

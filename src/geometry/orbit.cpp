@@ -123,4 +123,9 @@ double mean_axis_column(std::span<const Pose> poses, ImageSize detector) {
   return sum / static_cast<double>(poses.size());
 }
 
+void move_axis_to_column(std::span<Pose> poses, ImageSize detector, double axis_column) {
+  const double shift = axis_column - mean_axis_column(poses, detector);
+  for (Pose& pose : poses) pose = pose.shifted({shift, 0});
+}
+
 }  // namespace conestream

@@ -33,4 +33,7 @@ struct Orbit {
 /// The column that the orbit's centre projects to, averaged over the views.
 double mean_axis_column(std::span<const Pose> poses, ImageSize detector);
 
+/// Shifts the poses along their detectors until that column is `axis_column`.
+void move_axis_to_column(std::span<Pose> poses, ImageSize detector, double axis_column);
+
 }  // namespace conestream

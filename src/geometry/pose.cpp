@@ -65,6 +65,21 @@ Pose Pose::parallel(glm::dvec3 direction, glm::dvec3 first_pixel_mm, glm::dvec3 
   return {matrix, glm::normalize(direction)};
 }
 
+Pose Pose::from_astra_row(std::span<const double> numbers, bool parallel_beam, ImageSize detector) {
+  const auto vector = [&](int first) {
+    return glm::dvec3(numbers[first], numbers[first + 1], numbers[first + 2]);
+  };
+  const glm::dvec3 first_pixel_mm =
+      vector(3) - 0.5 * (detector.columns - 1) * vector(6) - 0.5 * (detector.rows - 1) * vector(9);
+  return (parallel_beam ? parallel : cone)(vector(0), first_pixel_mm, vector(6), vector(9));
+}
+
+std::array<double, 12> Pose::matrix_rows() const {
+  std::array<double, 12> numbers{};
+  for (int index = 0; index < 12; ++index) numbers[index] = pixel_from_world_[index % 4][index / 4];
+  return numbers;
+}
+
 glm::dvec3 Pose::source_mm() const {
   return -(ray_from_pixel_ * pixel_from_world_[3]);
 }
@@ -85,6 +100,12 @@ Pose Pose::remapped(const glm::dmat3& new_pixel_from_old) const {
 
 Pose Pose::shifted(glm::dvec2 shift_pixels) const {
   return remapped({{1, 0, 0}, {0, 1, 0}, {shift_pixels, 1}});
+}
+
+glm::dmat4x3 matrix_from_rows(std::span<const double> numbers) {
+  glm::dmat4x3 matrix;
+  for (int index = 0; index < 12; ++index) matrix[index % 4][index / 4] = numbers[index];
+  return matrix;
 }
 
 }  // namespace conestream

@@ -1,9 +1,13 @@
 #pragma once
 
+#include <array>
 #include <glm/mat3x3.hpp>
 #include <glm/mat4x3.hpp>
 #include <glm/vec2.hpp>
 #include <glm/vec3.hpp>
+#include <span>
+
+#include "base/image.hpp"
 
 namespace conestream {
 
@@ -29,7 +33,12 @@ class Pose {
   static Pose parallel(glm::dvec3 direction, glm::dvec3 first_pixel_mm, glm::dvec3 column_step_mm,
                        glm::dvec3 row_step_mm);
 
+  /// One of ASTRA's cone_vec or parallel3d_vec rows, which give the detector by its centre.
+  static Pose from_astra_row(std::span<const double> numbers, bool parallel_beam, ImageSize detector);
+
   const glm::dmat4x3& pixel_from_world() const { return pixel_from_world_; }
+  /// The matrix's twelve numbers, row by row.
+  std::array<double, 12> matrix_rows() const;
   bool is_parallel() const { return parallel_; }
   /// Cone beams only.
   glm::dvec3 source_mm() const;
@@ -57,5 +66,8 @@ class Pose {
   glm::dvec3 forward_{0};
   bool parallel_ = false;
 };
+
+/// A 3×4 matrix from its twelve numbers, row by row.
+glm::dmat4x3 matrix_from_rows(std::span<const double> numbers);
 
 }  // namespace conestream

@@ -38,9 +38,9 @@ Buffer make_buffer(Context& context, std::size_t bytes, GLbitfield flags, std::s
 Texture make_texture_array(Context& context, GLenum format, int width, int height, int layers, GLint filter,
                            std::string_view label) {
   const DeviceInfo& device = context.device();
-  const std::string wanted = fmt::format("{} x {} x {} texels for the {}", width, height, layers, label);
+  const std::string wanted = fmt::format("{}×{}×{} texels for the {}", width, height, layers, label);
   if (std::max(width, height) > device.max_texture_side || layers > device.max_array_layers) {
-    throw OutOfMemory(fmt::format("{0} cannot hold {1}: its limit is {2} x {2} x {3}. Use --backend cpu.",
+    throw OutOfMemory(fmt::format("{0} cannot hold {1}: its limit is {2}×{2}×{3}. Use --backend cpu.",
                                   device.renderer, wanted, device.max_texture_side, device.max_array_layers));
   }
   GLuint id = 0;

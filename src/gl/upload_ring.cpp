@@ -19,8 +19,8 @@ UploadRing::UploadRing(Context& context, ImageSize size, int slots) : size_(size
 
 void UploadRing::stage(const Image& image) {
   if (image.size != size_) {
-    throw Error(fmt::format("An image of {} x {} pixels came where {} x {} were expected.",
-                            image.size.columns, image.size.rows, size_.columns, size_.rows));
+    throw Error(fmt::format("An image of {}×{} pixels came where {}×{} were expected.", image.size.columns,
+                            image.size.rows, size_.columns, size_.rows));
   }
   const Slot& slot = slots_[next_];
   slot.read.wait();

@@ -73,6 +73,14 @@ bool natural_less(std::string_view left, std::string_view right) {
   return a.empty() && b.empty() ? left < right : a.empty();
 }
 
+bool lists_file(std::span<const std::filesystem::path> files, const std::filesystem::path& file) {
+  return std::ranges::any_of(files, [&](const std::filesystem::path& listed) {
+    std::error_code ignored;
+    // The names first, as they cost no trip to a network share.
+    return listed.filename() == file.filename() && std::filesystem::equivalent(listed, file, ignored);
+  });
+}
+
 std::string name_pattern(const std::filesystem::path& file) {
   const std::string stem = lowercase(file.stem().string());
   std::string pattern;

@@ -55,7 +55,7 @@ void ValueScale::apply(std::span<float> values) const {
 StackInfo checked_stack_info(const std::filesystem::path& file, std::string format, std::vector<double> sizes,
                              PixelType type, ValueScale scale) {
   std::string shape;
-  for (const double size : sizes) shape += fmt::format("{}{}", shape.empty() ? "" : " x ", size);
+  for (const double size : sizes) shape += fmt::format("{}{}", shape.empty() ? "" : "×", size);
   for (const double size : sizes) {
     if (!(size >= 1) || size != std::floor(size)) {
       throw damaged_error(file, fmt::format("its size is {}, which holds no image", shape));
@@ -85,7 +85,7 @@ StackInfo checked_stack_info(const std::filesystem::path& file, std::string form
           .size = {static_cast<int>(sizes[0]), static_cast<int>(sizes[1])},
           .frames = static_cast<int>(sizes[2]),
           .type = type,
-          .counts = type != PixelType::float32 && type != PixelType::float64 && scale.is_identity()};
+          .counts = is_integer(type) && scale.is_identity()};
 }
 
 void set_axes(StackInfo& info, const std::filesystem::path& file, const glm::dmat3& steps_mm) {

@@ -53,7 +53,7 @@ RowKind kind_of_rows(const std::filesystem::path& file, const NumberTable& table
                     [&](const ViewRow& view) { return is_plausible(view, kind); }))
       return kind;
   }
-  throw file_error(file, "its rows of 12 numbers look like neither ASTRA vectors nor 3x4 matrices",
+  throw file_error(file, "its rows of 12 numbers look like neither ASTRA vectors nor 3×4 matrices",
                    "Check them, or add a first line that says \"# cone_vec\" or \"# matrices\"");
 }
 
@@ -92,7 +92,7 @@ std::vector<ViewRow> rows_of_twelve(const std::filesystem::path& file, const Num
     throw file_error(file, table.rows[0].line,
                      fmt::format("has {} on a line, but a view takes 12 numbers, or 3 lines of 4", width),
                      width <= 2 ? "Give a list of angles with --angles"
-                                : "Give RTK XML, ASTRA cone_vec rows or 3x4 matrices");
+                                : "Give RTK XML, ASTRA cone_vec rows or 3×4 matrices");
   }
   std::vector<ViewRow> views;
   for (const ViewRow& row : table.rows) {
@@ -114,12 +114,7 @@ std::vector<ViewRow> rows_of_twelve(const std::filesystem::path& file, const Num
 
 Pose pose_from_row(const ViewRow& view, RowKind kind, ImageSize detector) {
   if (kind == RowKind::matrix) return Pose::from_matrix(matrix_from_rows(view.numbers));
-  const glm::dvec3 u = triple(view, 6);
-  const glm::dvec3 v = triple(view, 9);
-  const glm::dvec3 first_pixel_mm =
-      triple(view, 3) - 0.5 * (detector.columns - 1) * u - 0.5 * (detector.rows - 1) * v;
-  return kind == RowKind::cone_vectors ? Pose::cone(triple(view, 0), first_pixel_mm, u, v)
-                                       : Pose::parallel(triple(view, 0), first_pixel_mm, u, v);
+  return Pose::from_astra_row(view.numbers, kind == RowKind::parallel_vectors, detector);
 }
 
 std::vector<Pose> read_view_rows(const std::filesystem::path& file, ImageSize detector, Log& log) {
@@ -133,7 +128,7 @@ std::vector<Pose> read_view_rows(const std::filesystem::path& file, ImageSize de
   const std::vector<ViewRow> views = rows_of_twelve(file, table);
   const RowKind kind = kind_of_rows(file, table, views);
   log.note(fmt::format("{}: read as {}", file.string(),
-                       kind == RowKind::matrix         ? "3x4 matrices from millimetres to pixels"
+                       kind == RowKind::matrix         ? "3×4 matrices from millimetres to pixels"
                        : kind == RowKind::cone_vectors ? "ASTRA cone_vec rows in millimetres"
                                                        : "ASTRA parallel3d_vec rows in millimetres"));
   std::vector<Pose> poses;
@@ -160,12 +155,6 @@ std::vector<Pose> read_plastimatch_folder(const std::filesystem::path& folder) {
 }
 
 }  // namespace
-
-glm::dmat4x3 matrix_from_rows(std::span<const double> numbers) {
-  glm::dmat4x3 matrix;
-  for (int i = 0; i < 12; ++i) matrix[i % 4][i / 4] = numbers[i];
-  return matrix;
-}
 
 std::vector<Pose> read_geometry(const std::filesystem::path& path, const StackInfo& views,
                                 std::optional<glm::dvec2> pixel_mm, Log& log) {

@@ -22,7 +22,4 @@ bool look_like_radians(std::span<const double> angles);
 void angles_to_degrees(const std::filesystem::path& file, std::vector<double>& angles, std::string_view title,
                        std::string_view remedy, Log& log);
 
-/// A 3×4 matrix from its twelve numbers, row by row.
-glm::dmat4x3 matrix_from_rows(std::span<const double> numbers);
-
 }  // namespace conestream

@@ -94,7 +94,7 @@ class FileSeries final : public ImageStack {
     if (member == open_member_) return;
     auto stack = open_one_file(members_[member], options_);
     const auto describe = [](const StackInfo& of) {
-      return fmt::format("{} x {} pixels of {}", of.size.columns, of.size.rows, pixel_type_name(of.type));
+      return fmt::format("{}×{} pixels of {}", of.size.columns, of.size.rows, pixel_type_name(of.type));
     };
     // Averaged flats and darks are often floats among integers.
     const bool same_type = stack->info().type == info_.type || options_.part != StackOptions::Part::views;

@@ -19,6 +19,9 @@ enum class PixelType { uint8, int8, uint16, int16, uint32, int32, uint64, int64,
 std::string_view pixel_type_name(PixelType type);
 std::optional<PixelType> pixel_type_named(std::string_view name);
 std::size_t pixel_bytes(PixelType type);
+constexpr bool is_integer(PixelType type) {
+  return type != PixelType::float32 && type != PixelType::float64;
+}
 /// Converts `count` packed pixels, which need not be aligned.
 void convert_pixels(const void* stored, PixelType type, bool big_endian, std::size_t count, float* pixels);
 

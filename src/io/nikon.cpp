@@ -94,7 +94,7 @@ std::vector<double> nikon_turns_deg(const Fields& fields, std::size_t views, Sca
   // The two kinds of file count in opposite senses, so AngularStep decides.
   const bool opposite = turns_deg.back() * step_deg < 0;
   if (opposite) std::transform(turns_deg.begin(), turns_deg.end(), turns_deg.begin(), std::negate());
-  log.note(fmt::format("angles from {}{}", file->string(), opposite ? ", in the sense of AngularStep" : ""));
+  log.note(fmt::format("Angles: from {}{}", file->string(), opposite ? ", in the sense of AngularStep" : ""));
   return turns_deg;
 }
 

@@ -15,10 +15,6 @@
 namespace conestream {
 namespace {
 
-Error write_failure(const std::filesystem::path& file) {
-  return Error{fmt::format("{}: writing failed: {}", file.string(), std::generic_category().message(errno))};
-}
-
 InputError unwritable_error(const std::filesystem::path& file, int cause) {
   if (cause == ENOENT)
     return file_error(file, "its folder does not exist", "Create it, or write somewhere else");
@@ -27,6 +23,11 @@ InputError unwritable_error(const std::filesystem::path& file, int cause) {
 }
 
 }  // namespace
+
+Error write_failure(const std::filesystem::path& file) {
+  return Error{fmt::format("{}: writing failed: {}. Check the disk and its free space.", file.string(),
+                           std::generic_category().message(errno))};
+}
 
 OutputFile::OutputFile(std::filesystem::path file) : file_(std::move(file)) {
   struct stat existing{};

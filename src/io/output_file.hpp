@@ -6,6 +6,8 @@
 #include <span>
 #include <string_view>
 
+#include "base/error.hpp"
+
 namespace conestream {
 
 /// A file that appears under its name only at commit(); destroyed before that, it leaves nothing.
@@ -30,6 +32,9 @@ class OutputFile {
   std::uint64_t flushed_bytes_ = 0;
   bool committed_ = false;
 };
+
+/// From errno.
+Error write_failure(const std::filesystem::path& file);
 
 void write_text_file(const std::filesystem::path& file, std::string_view text);
 

@@ -12,8 +12,8 @@ namespace conestream {
 void write_png(const std::filesystem::path& file, ImageSize size, int channels,
                std::span<const std::uint8_t> pixels) {
   if ((channels != 1 && channels != 3 && channels != 4) || pixels.size() != size.pixel_count() * channels) {
-    throw Error(fmt::format("{}: {} bytes are not {} x {} pixels of {} channels", file.string(),
-                            pixels.size(), size.columns, size.rows, channels));
+    throw Error(fmt::format("{}: {} bytes are not {}×{} pixels of {} channels", file.string(), pixels.size(),
+                            size.columns, size.rows, channels));
   }
   png_image image{};
   image.version = PNG_IMAGE_VERSION;

@@ -15,7 +15,7 @@ std::unique_ptr<ImageStack> open_raw(const std::filesystem::path& file, const Ra
   if (length <= frames.offset || (length - frames.offset) % frame_bytes != 0) {
     throw file_error(
         file,
-        fmt::format("{} bytes are not a header of {} and whole images of {} x {} {} ({} bytes each)", length,
+        fmt::format("{} bytes are not a header of {} and whole images of {}×{} {} ({} bytes each)", length,
                     frames.offset, columns, rows, pixel_type_name(layout.type), frame_bytes),
         "Check --raw, and that the file is complete");
   }

@@ -211,7 +211,7 @@ std::vector<Pose> read_rtk_geometry(const std::filesystem::path& file, const Sta
   glm::dvec2 origin_mm = steps_mm * (-0.5 * glm::dvec2(views.size.columns - 1, views.size.rows - 1));
   if (placeholder) {
     log.warn(
-        "the projections' origin of 0, 0 would put the axis at their corner, so they are taken as centred");
+        "The projections' origin of 0, 0 would put the axis at their corner, so they are taken as centred.");
   } else if (views.origin_mm) {
     origin_mm = *views.origin_mm;
     // A corrected pixel size leaves the detector's zero on the same pixel.

@@ -75,7 +75,7 @@ std::optional<std::filesystem::path> find_subfolder(const std::filesystem::path&
 /// A folder may keep its views, flats and darks in subfolders.
 ScanDescription describe_plain_folder(const std::filesystem::path& folder, Log& log) {
   const auto views = find_subfolder(folder, {"Projections"});
-  if (views) log.note(fmt::format("the views are those in {}", views->string()));
+  if (views) log.note(fmt::format("Views: those in {}", views->string()));
   ScanDescription scan = describe_images(views.value_or(folder), log);
   if (const auto flats = find_subfolder(folder, {"Flats", "Flat"}))
     scan.flat_files = list_image_files(*flats);
@@ -99,6 +99,10 @@ void add_plastimatch_geometry(ScanDescription& scan) {
 }
 
 }  // namespace
+
+bool ScanDescription::has_flat_or_dark(const std::filesystem::path& file) const {
+  return lists_file(flat_files, file) || lists_file(dark_files, file);
+}
 
 ScanDescription describe_images(const std::filesystem::path& input, Log& log) {
   std::error_code ignored;

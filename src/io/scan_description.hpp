@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -26,6 +27,8 @@ struct ScanDescription {
   std::vector<Setting> settings;
   /// Relative paths among the settings start from here.
   std::filesystem::path folder;
+
+  bool has_flat_or_dark(const std::filesystem::path& file) const;
 };
 
 /// Takes a stack, a folder, a glob, a scanner's folder or settings file, or a scan file.
@@ -37,6 +40,9 @@ std::vector<std::filesystem::path> list_image_files(const std::filesystem::path&
 
 /// Every file in a folder but the hidden ones, in natural order.
 std::vector<std::filesystem::path> list_folder(const std::filesystem::path& folder);
+
+/// Whether the list has this very file under the same name, by whatever path.
+bool lists_file(std::span<const std::filesystem::path> files, const std::filesystem::path& file);
 
 /// The name in lower case with each number replaced by '#'. The files of one series share it.
 std::string name_pattern(const std::filesystem::path& file);

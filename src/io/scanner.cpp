@@ -78,7 +78,7 @@ void ScannerImport::require_size(ImageSize size, std::string_view key) const {
   const ImageSize found = open_stack({scan.view_files[0]})->info().size;
   if (found == size) return;
   throw file_error(fields_.origin(key),
-                   fmt::format("the detector is {} x {} pixels, but {} is {} x {}", size.columns, size.rows,
+                   fmt::format("the detector is {}×{} pixels, but {} is {}×{}", size.columns, size.rows,
                                scan.view_files[0].filename().string(), found.columns, found.rows),
                    "Use the images as the scanner wrote them, with --bin and --crop to reduce them");
 }

@@ -2,7 +2,6 @@
 
 #include "base/limits.hpp"
 #include "io/formats.hpp"
-#include "io/geometry_formats.hpp"
 #include "io/spool.hpp"
 #include "io/spool_record.hpp"
 #include "io/text.hpp"

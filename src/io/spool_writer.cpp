@@ -16,8 +16,7 @@ spool::RecordHeader sealed_header(spool::Kind kind, const SpoolImage& image) {
   spool::RecordHeader header{
       .kind = kind, .number = image.view, .columns = image.size.columns, .rows = image.size.rows};
   std::ranges::copy(pixel_type_name(image.type), header.type.begin());
-  for (int index = 0; index < 12; ++index)
-    header.pixel_from_world[index] = image.pose.pixel_from_world()[index % 4][index / 4];
+  header.pixel_from_world = image.pose.matrix_rows();
   header.checksum = header.expected_checksum();
   return header;
 }

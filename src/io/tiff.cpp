@@ -196,7 +196,7 @@ class TiffStack final : public ImageStack {
     const std::uint64_t rows = tag<std::uint32_t>(TIFFTAG_TILELENGTH);
     if (columns * rows == 0 || columns * rows > (1 << 24)) {
       throw failure(
-          fmt::format("its tiles of {} x {} are empty or past the limit of 4096 x 4096", columns, rows));
+          fmt::format("its tiles of {}×{} are empty or past the limit of 4096×4096", columns, rows));
     }
     return {static_cast<int>(columns), static_cast<int>(rows)};
   }

@@ -101,21 +101,12 @@ class FolderSource final : public Source {
     std::map<std::string_view, FileList> by_pattern;
     for (const auto& [name, file] : watch_.files()) {
       const bool may_be_a_view = !file.numbers.empty() || (file.info && file.info->frames > 1);
-      if (file.role == FileRole::view && may_be_a_view && !is_named_reference(file.path))
+      if (file.role == FileRole::view && may_be_a_view && !scan_.description.has_flat_or_dark(file.path))
         by_pattern[file.pattern].push_back(&file);
     }
     const auto largest =
         std::ranges::max_element(by_pattern, {}, [](const auto& entry) { return entry.second.size(); });
     return largest == by_pattern.end() ? FileList{} : largest->second;
-  }
-
-  bool is_named_reference(const std::filesystem::path& file) const {
-    const auto same = [&](const std::filesystem::path& other) {
-      std::error_code ignored;
-      return other.filename() == file.filename() && std::filesystem::equivalent(other, file, ignored);
-    };
-    return std::ranges::any_of(scan_.description.flat_files, same) ||
-           std::ranges::any_of(scan_.description.dark_files, same);
   }
 
   std::shared_ptr<const Setup> make_setup(StackInfo info) {

@@ -47,11 +47,7 @@ FolderWatch::FolderWatch(const FolderOptions& options)
 }
 
 FileRole FolderWatch::role_of(const std::filesystem::path& file, bool raw) const {
-  const auto is_this_file = [&](const std::filesystem::path& output) {
-    std::error_code ignored;
-    return output.filename() == file.filename() && std::filesystem::equivalent(output, file, ignored);
-  };
-  if (std::ranges::any_of(options_.outputs, is_this_file)) return FileRole::other;
+  if (lists_file(options_.outputs, file)) return FileRole::other;
   // Without --raw, these belong to a detached header.
   if (!raw && (extension_of(file) == ".raw" || extension_of(file) == ".bin")) return FileRole::other;
   const FileRole role = role_by_name(file);

@@ -104,11 +104,8 @@ std::string format_frame_header(const FrameHeader& header) {
                       header.frame, header.size.rows, header.size.columns, pixel_type_name(header.type),
                       std::ranges::find(indexed_parts, header.part) - indexed_parts.begin());
   if (header.angle_deg) text += fmt::format(R"(,"angle_deg":{})", *header.angle_deg);
-  for (int index = 0; header.pose && index < 12; ++index) {
-    text += fmt::format("{}{}", index == 0 ? R"(,"matrix":[)" : ",",
-                        header.pose->pixel_from_world()[index % 4][index / 4]);
-  }
-  return text + (header.pose ? "]}" : "}");
+  if (header.pose) text += R"(,"matrix":)" + Json(header.pose->matrix_rows()).dump();
+  return text + "}";
 }
 
 }  // namespace conestream::live

@@ -175,8 +175,8 @@ class SocketSource final : public Source {
   }
 
   void begin_scan(const FrameHeader& first, Inbox& inbox) {
-    const bool counts = first.type != PixelType::float32 && first.type != PixelType::float64;
-    const StackInfo info{.format = "stream", .size = first.size, .type = first.type, .counts = counts};
+    const StackInfo info{
+        .format = "stream", .size = first.size, .type = first.type, .counts = is_integer(first.type)};
     setup_ = with_references({scan_, info, scan_poses(scan_, info, log_)});
     if (!scan_.settings.has("geometry")) circle_ = scan_circle(scan_.settings, info, log_);
     start_deg_ = scan_.settings.number("start").value_or(0);

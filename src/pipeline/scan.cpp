@@ -79,7 +79,7 @@ Scan Scan::describe(const std::filesystem::path& input, const Settings& flags, c
                     Log& log) {
   Scan scan{flags};
   ScanDescription extra;
-  if (const auto geometry = flags.path("geometry"); geometry && geometry->extension() == ".toml") {
+  if (const auto geometry = flags.path("geometry"); geometry && is_scan_file(*geometry)) {
     scan.settings.erase("geometry");
     extra = describe_scan(*geometry, log);
     lay_under(scan.settings, extra, known);
@@ -96,12 +96,7 @@ Scan Scan::describe(const std::filesystem::path& input, const Settings& flags, c
   if (const auto dark = scan.settings.path("dark")) description.dark_files = list_image_files(*dark);
   // Flats that were named by a flag may lie among the views under any name.
   std::erase_if(description.view_files, [&](const std::filesystem::path& view) {
-    const auto same = [&](const std::filesystem::path& other) {
-      std::error_code ignored;
-      return view.filename() == other.filename() && std::filesystem::equivalent(view, other, ignored);
-    };
-    return description.view_files.size() > 1 && (std::ranges::any_of(description.flat_files, same) ||
-                                                 std::ranges::any_of(description.dark_files, same));
+    return description.view_files.size() > 1 && description.has_flat_or_dark(view);
   });
   return scan;
 }

@@ -33,8 +33,7 @@ std::vector<Pose> imported_poses(const Settings& settings, const StackInfo& view
   }
   std::vector<Pose> poses = read_geometry(*settings.path("geometry"), views, given_pixel_mm(settings), log);
   if (const std::optional<double> axis_column = given_axis_column(settings)) {
-    const double shift = *axis_column - mean_axis_column(poses, views.size);
-    for (Pose& pose : poses) pose = pose.shifted({shift, 0});
+    move_axis_to_column(poses, views.size, *axis_column);
   }
   return poses;
 }

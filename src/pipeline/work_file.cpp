@@ -12,6 +12,7 @@
 #include "base/machine.hpp"
 #include "base/rounding.hpp"
 #include "io/byte_source.hpp"
+#include "io/output_file.hpp"
 #include "pipeline/preview.hpp"
 #include "pipeline/run_record.hpp"
 
@@ -45,10 +46,6 @@ std::optional<EarlierRun> read_earlier_run(const std::filesystem::path& path) {
     return std::nullopt;
   }
   return EarlierRun{file.text(marks, record - marks), file.text(record, end - record)};
-}
-
-Error work_failure(const std::filesystem::path& file) {
-  return Error{fmt::format("{}: writing failed: {}.", file.string(), std::generic_category().message(errno))};
 }
 
 std::filesystem::path behind_link(const std::filesystem::path& file) {
@@ -133,7 +130,7 @@ void WorkFile::claim(const std::string& record, bool resume, Log& log) {
 }
 
 void WorkFile::start_afresh(const std::string& record) {
-  if (::ftruncate(descriptor_, 0) != 0) throw work_failure(path_);
+  if (::ftruncate(descriptor_, 0) != 0) throw write_failure(path_);
   check_space();
   const std::uint64_t record_offset = marks_offset() + grid_.size[axis_];
   const std::string footer =
@@ -161,7 +158,7 @@ void WorkFile::write_at(std::uint64_t offset, std::span<const std::byte> bytes) 
   while (!bytes.empty()) {
     const ssize_t count = ::pwrite(descriptor_, bytes.data(), bytes.size(), static_cast<off_t>(offset));
     if (count < 0 && errno == EINTR) continue;
-    if (count < 0) throw work_failure(path_);
+    if (count < 0) throw write_failure(path_);
     bytes = bytes.subspan(count);
     offset += count;
   }
@@ -200,10 +197,10 @@ void WorkFile::mark_finished(Range layers) {
   wait_for_marks();
   marking_ = std::async(std::launch::async, [this, layers] {
     // The voxels first, so that no mark outlives them in a power cut.
-    if (::fdatasync(descriptor_) != 0) throw work_failure(path_);
+    if (::fdatasync(descriptor_) != 0) throw write_failure(path_);
     const std::vector marks(layers.size(), std::byte{1});
     write_at(marks_offset() + layers.begin, marks);
-    if (::fdatasync(descriptor_) != 0) throw work_failure(path_);
+    if (::fdatasync(descriptor_) != 0) throw write_failure(path_);
   });
 }
 
@@ -249,7 +246,7 @@ void WorkFile::complete(const std::function<void()>& check) {
   write_at(0, std::as_bytes(std::span(*header_)));
   if (::ftruncate(descriptor_, static_cast<off_t>(voxel_offset(grid_.voxel_count()))) != 0 ||
       ::fdatasync(descriptor_) != 0 || ::rename(path_.c_str(), target.c_str()) != 0) {
-    throw work_failure(path_);
+    throw write_failure(path_);
   }
   claimed_ = false;
 }
