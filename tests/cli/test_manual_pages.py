@@ -13,7 +13,9 @@ pytestmark = pytest.mark.native
 
 
 def commands_in(text):
-    lines = re.findall(r"^ *(?:\$ )?(?:mpirun -n \d+ )?conestream (.*)$", text.replace("\\\n", ""), re.MULTILINE)
+    lines = re.findall(
+        r"^ *(?:\$ )?(?:mpirun -n \d+ )?conestream (.*)$", text.replace("\\\n", ""), re.MULTILINE
+    )
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 
