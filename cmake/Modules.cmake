@@ -10,6 +10,24 @@ if(CONESTREAM_SANITIZE)
   target_link_options(conestream_options INTERFACE -fsanitize=${CONESTREAM_SANITIZE})
 endif()
 
+# conestream_precompile(TARGET HEADERS files... | REUSE target)
+# Library headers are a third of a unity build's time. Other builds go without, and so show a missing include.
+set(CMAKE_PCH_WARN_INVALID OFF)
+function(conestream_precompile target)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "REUSE" "HEADERS")
+  if(NOT CMAKE_UNITY_BUILD OR SKBUILD OR NOT CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    return()
+  endif()
+  # Programs too, as the header is compiled once for them and for libraries.
+  target_compile_options(${target} PRIVATE -fPIC)
+  if(arg_REUSE)
+    target_precompile_headers(${target} REUSE_FROM ${arg_REUSE})
+  else()
+    target_precompile_headers(${target} PRIVATE ${arg_HEADERS} <algorithm> <chrono> <cmath> <condition_variable>
+      <filesystem> <fmt/core.h> <fstream> <functional> <glm/glm.hpp> <map> <numeric> <span> <thread>)
+  endif()
+endfunction()
+
 # conestream_module(NAME [LINKS libraries...] [TEST_LINKS libraries...])
 # Builds the calling folder as conestream_NAME, and tests/NAME as NAME_tests.
 function(conestream_module name)
@@ -18,19 +36,26 @@ function(conestream_module name)
   list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
   add_library(conestream_${name} STATIC ${sources})
   target_link_libraries(conestream_${name} PUBLIC conestream_options ${arg_LINKS})
+  if(name STREQUAL "base")
+    conestream_precompile(conestream_base)
+  else()
+    conestream_precompile(conestream_${name} REUSE conestream_base)
+  endif()
 
   file(GLOB_RECURSE tests CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/tests/${name}/*.cpp")
   if(BUILD_TESTING AND tests)
     add_executable(${name}_tests ${tests})
     target_link_libraries(${name}_tests PRIVATE conestream_${name} conestream_test_support ${arg_TEST_LINKS})
+    conestream_precompile(${name}_tests REUSE conestream_test_support)
     if(NOT name STREQUAL "gl")
-      catch_discover_tests(${name}_tests TEST_SPEC "~[gl]~[.]" TEST_PREFIX "${name}: " PROPERTIES SKIP_RETURN_CODE 77)
+      catch_discover_tests(${name}_tests TEST_SPEC "~[gl]~[.]" TEST_PREFIX "${name}: "
+        PROPERTIES SKIP_REGULAR_EXPRESSION "skipped:")
     endif()
     foreach(file IN LISTS tests)
       file(STRINGS "${file}" needs_context REGEX "\\[gl\\]")
       if(needs_context)
         catch_discover_tests(${name}_tests TEST_SPEC "[gl]~[.]" TEST_PREFIX "${name}: "
-          PROPERTIES SKIP_RETURN_CODE 77 LABELS gl)
+          PROPERTIES SKIP_REGULAR_EXPRESSION "skipped:" LABELS gl)
         break()
       endif()
     endforeach()
@@ -42,10 +67,10 @@ endfunction()
 function(conestream_simd_source file)
   set(options -O2)
   if(CONESTREAM_SANITIZE)
-    set(options -O1 -fno-sanitize-address-use-after-scope
-      -fno-sanitize=alignment,pointer-overflow)
+    set(options -O1 -fno-sanitize-address-use-after-scope -fno-sanitize=alignment,pointer-overflow)
   endif()
-  set_source_files_properties(${file} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "${options}")
+  set_source_files_properties(${file} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON
+    COMPILE_OPTIONS "${options}")
 endfunction()
 
 # Compiles shaders/ and the phantoms into TARGET, so that the installed program needs no other file.

@@ -1,3 +1,4 @@
 conestream_module(base LINKS fmt::fmt Threads::Threads)
 conestream_embed(conestream_base)
-target_compile_definitions(conestream_base PRIVATE CONESTREAM_VERSION="${PROJECT_VERSION}")
+# Public, or GCC would refuse the other modules the header that is precompiled here.
+target_compile_definitions(conestream_base PUBLIC CONESTREAM_VERSION="${PROJECT_VERSION}")

@@ -10,7 +10,7 @@
 namespace conestream {
 namespace {
 
-constexpr std::string_view digits = "0123456789";
+constexpr std::string_view decimal_digits = "0123456789";
 
 bool starts_with_digit(std::string_view text) {
   return !text.empty() && text[0] >= '0' && text[0] <= '9';
@@ -18,7 +18,7 @@ bool starts_with_digit(std::string_view text) {
 
 /// Removes a run of digits from the text and returns it without its leading zeros.
 std::string_view take_digits(std::string_view& text) {
-  std::string_view run = text.substr(0, text.find_first_not_of(digits));
+  std::string_view run = text.substr(0, text.find_first_not_of(decimal_digits));
   text.remove_prefix(run.size());
   run.remove_prefix(std::min(run.find_first_not_of('0'), run.size()));
   return run;

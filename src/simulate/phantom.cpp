@@ -48,9 +48,9 @@ glm::dmat3 ball_from_world_of(const Ellipsoid& ellipsoid) {
 
 // One ellipsoid in one view. The ray o + t·d is inside the unit ball for a stretch of t that is
 // 2·√(|d|² − |o × d|²) / |d|² long, and both d and o × d are linear in the pixel.
-class Shadow {
+class Silhouette {
  public:
-  Shadow(const Ellipsoid& ellipsoid, const Pose& pose)
+  Silhouette(const Ellipsoid& ellipsoid, const Pose& pose)
       : density_per_mm_(static_cast<float>(ellipsoid.density_per_mm)) {
     const glm::dmat3 ball_from_world = ball_from_world_of(ellipsoid);
     const glm::dmat3 mapped = ball_from_world * pose.ray_from_pixel();
@@ -106,7 +106,7 @@ class Shadow {
 }  // namespace
 
 void project_phantom(const Phantom& phantom, const Pose& pose, ImageSize size, Image& line_integrals) {
-  std::vector<Shadow> shadows;
+  std::vector<Silhouette> shadows;
   shadows.reserve(phantom.ellipsoids.size());
   for (const Ellipsoid& ellipsoid : phantom.ellipsoids) shadows.emplace_back(ellipsoid, pose);
 
@@ -114,7 +114,7 @@ void project_phantom(const Phantom& phantom, const Pose& pose, ImageSize size, I
   for (int row = 0; row < size.rows; ++row) {
     float* sums = line_integrals.row(row);
     std::fill_n(sums, size.columns, 0.0F);
-    for (const Shadow& shadow : shadows) shadow.add_row(row, size.columns, sums);
+    for (const Silhouette& shadow : shadows) shadow.add_row(row, size.columns, sums);
     if (pose.is_parallel()) continue;
     // In a cone beam t is depth, not distance.
     const Quadratic length_squared =

@@ -9,19 +9,9 @@
 #include <stdexcept>
 
 namespace conestream::test {
-namespace {
-
-bool skipped = false;
-
-}  // namespace
 
 void skip(std::string_view reason) {
   std::cerr << "skipped: " << reason << '\n';
-  skipped = true;
-}
-
-bool anything_skipped() {
-  return skipped;
 }
 
 std::optional<std::filesystem::path> test_data(std::string_view relative) {

@@ -9,7 +9,6 @@ namespace conestream::test {
 
 /// Has CTest report the test as skipped. Return from the test after calling it.
 void skip(std::string_view reason);
-bool anything_skipped();
 
 /// A path under CONESTREAM_TEST_DATA. Where that is unset, skips and gives nothing.
 std::optional<std::filesystem::path> test_data(std::string_view relative);
