@@ -14,13 +14,6 @@ namespace conestream {
 namespace cpu {
 namespace {
 
-// A volume only a few voxels thick would leave most lanes idle, so its lines lie in its plane instead.
-int choose_line_axis(const BackprojectorSetup& setup) {
-  constexpr int thin = 6;
-  if (setup.grid.size[setup.rotation_axis] >= thin) return setup.rotation_axis;
-  return setup.rotation_axis == 0 ? 1 : 0;
-}
-
 // Z-order: neighbours in the list read the same detector columns, whatever the size of the cache.
 std::vector<glm::ivec2> bundles_in_z_order(int count_a, int count_b) {
   std::vector<glm::ivec2> bundles;
@@ -41,7 +34,7 @@ class CpuBackprojector final : public Backprojector {
       : Backprojector(setup, std::move(mask)),
         set_(set),
         pool_(setup.threads),
-        volume_(setup.grid, choose_line_axis(setup)),
+        volume_(setup.grid, line_axes(setup.grid, setup.rotation_axis)),
         window_(setup, volume_.axes()),
         window_views_(setup.window),
         bundles_(bundles_in_z_order(volume_.block_counts()[1], volume_.block_counts()[2])),

@@ -6,12 +6,18 @@
 
 namespace conestream::cpu {
 
-LineVolume::LineVolume(const Grid& grid, int line_axis)
+glm::ivec3 line_axes(const Grid& grid, int rotation_axis) {
+  constexpr int thin = 6;
+  const int along = grid.size[rotation_axis] >= thin ? rotation_axis : (rotation_axis == 0 ? 1 : 0);
+  return {along, along == 0 ? 1 : 0, along == 2 ? 1 : 2};
+}
+
+LineVolume::LineVolume(const Grid& grid, glm::ivec3 axes)
     : grid_(grid),
-      axes_(line_axis, line_axis == 0 ? 1 : 0, line_axis == 2 ? 1 : 2),
+      axes_(axes),
       segment_(
-          round_up(divide_up(grid.size[line_axis], divide_up(grid.size[line_axis], max_segment)), max_lanes)),
-      block_counts_(divide_up(grid.size[line_axis], segment_), divide_up(grid.size[axes_[1]], bundle_side),
+          round_up(divide_up(grid.size[axes[0]], divide_up(grid.size[axes[0]], max_segment)), max_lanes)),
+      block_counts_(divide_up(grid.size[axes[0]], segment_), divide_up(grid.size[axes_[1]], bundle_side),
                     divide_up(grid.size[axes_[2]], bundle_side)),
       voxels_(block_offset({block_counts_[0], 0, 0})) {}
 

@@ -9,13 +9,17 @@
 
 namespace conestream::cpu {
 
+/// The grid's axes along the lines, across a and across b. Lines follow the rotation axis, unless the volume
+/// is so thin that most lanes would idle.
+glm::ivec3 line_axes(const Grid& grid, int rotation_axis);
+
 /// A volume in the kernel's order: [segment][bundle][line][voxel].
 class LineVolume {
  public:
   /// The voxels are unspecified until clear().
-  LineVolume(const Grid& grid, int line_axis);
+  LineVolume(const Grid& grid, glm::ivec3 axes);
 
-  /// The volume's axes in the kernel's order: along the lines, across a, across b.
+  /// From line_axes().
   glm::ivec3 axes() const { return axes_; }
   /// Blocks along those axes.
   glm::ivec3 block_counts() const { return block_counts_; }

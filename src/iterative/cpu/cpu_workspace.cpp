@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "backproject/cpu/line_volume.hpp"
 #include "backproject/cpu/view_window.hpp"
 #include "base/rounding.hpp"
 #include "iterative/cpu/kernels.hpp"
@@ -9,13 +10,6 @@
 namespace conestream {
 namespace cpu {
 namespace {
-
-// Lines follow the rotation axis, unless the volume is so thin that most lanes would idle.
-glm::ivec3 workspace_axes(const WorkspaceSetup& setup) {
-  const bool thin = setup.grid.size[setup.rotation_axis] < 6;
-  const int along = !thin ? setup.rotation_axis : (setup.rotation_axis == 0 ? 1 : 0);
-  return {along, along == 0 ? 1 : 0, along == 2 ? 1 : 2};
-}
 
 AlignedFloats zeroed_floats(std::size_t count) {
   AlignedFloats values(count);
@@ -30,7 +24,7 @@ class CpuWorkspace final : public Workspace {
         backproject_(kernel_for(engine.instruction_set)),
         kernels_(solver_kernels(engine.instruction_set)),
         pool_(engine.threads),
-        axes_(workspace_axes(setup)),
+        axes_(line_axes(setup.grid, setup.rotation_axis)),
         runs_are_columns_(axes_[0] == setup.rotation_axis),
         runs_(runs_are_columns_ ? setup.detector.columns : setup.detector.rows),
         run_length_(runs_are_columns_ ? setup.detector.rows : setup.detector.columns),
@@ -182,7 +176,7 @@ class CpuWorkspace final : public Workspace {
 }  // namespace cpu
 
 double cpu_workspace_bytes(const WorkspaceSetup& setup) {
-  const glm::ivec3 axes = cpu::workspace_axes(setup);
+  const glm::ivec3 axes = cpu::line_axes(setup.grid, setup.rotation_axis);
   const int volumes = 1 + (setup.smooths ? 1 : 0) + (setup.emission.attenuation ? 1 : 0);
   glm::dvec2 padded(setup.detector.columns, setup.detector.rows);
   if (axes[0] == setup.rotation_axis) std::swap(padded.x, padded.y);
