@@ -4,7 +4,11 @@ if(NOT CPACK_GENERATOR STREQUAL "DEB")
   return()
 endif()
 
-file(STRINGS "${CPACK_CONESTREAM_PROGRAM}" sonames REGEX "^lib[A-Za-z0-9_+-]+\\.so\\.[0-9]+$")
+# The bytes before a name may be printable too.
+set(pattern "lib[A-Za-z0-9_+-]+\\.so(\\.[0-9]+)+")
+file(STRINGS "${CPACK_CONESTREAM_PROGRAM}" texts REGEX "${pattern}")
+string(REGEX MATCHALL "${pattern}" sonames "${texts}")
+list(REMOVE_DUPLICATES sonames)
 execute_process(COMMAND objdump -p "${CPACK_CONESTREAM_PROGRAM}" OUTPUT_VARIABLE linked COMMAND_ERROR_IS_FATAL ANY)
 set(packages "")
 foreach(soname IN LISTS sonames)
