@@ -2,6 +2,7 @@ find_package(hwy REQUIRED)
 conestream_module(backends LINKS conestream_filter conestream_gl hwy::hwy TEST_LINKS conestream_simulate)
 conestream_simd_source(cpu/kernel.cpp)
 conestream_simd_source(cpu/solver_kernels.cpp)
+conestream_simd_source(cpu/direct_kernels.cpp)
 
 # OpenCL and CUDA need only their headers here. Their libraries are opened when a run asks for them.
 find_path(CONESTREAM_OPENCL_HEADERS CL/cl.h)

@@ -25,10 +25,12 @@ class DirectSlices {
   DirectSlices(const DirectSlices&) = delete;
   DirectSlices& operator=(const DirectSlices&) = delete;
 
-  /// Drops the views and the sums, and keeps the planes. This also ends a failure.
+  /// Drops the views and the sums, and keeps the planes. This also ends a failure. An old view's `read`
+  /// may still be running when this returns.
   void start_over(Plan plan, std::vector<View> views);
   void add(View view);
-  /// As DirectFeed has them.
+  /// As DirectFeed has them. A plane that is empty, huge or not finite counts as none. Pictures come up to 20
+  /// times a second, from the first view on.
   void want(int slot, std::optional<Plane> plane);
   std::optional<DirectSlice> take(int slot);
 
@@ -36,7 +38,7 @@ class DirectSlices {
   int backlog() const;
   /// What stopped the work, as a view that could not be read; or null.
   std::exception_ptr failure() const;
-  /// Returns when every wanted plane holds every view. Throws failure().
+  /// Returns when every wanted plane holds every view, and take() gives that. Throws failure().
   void finish();
 
  private:
