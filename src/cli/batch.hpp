@@ -13,6 +13,9 @@ struct Batch {
   const Outputs& outputs;
   Console& console;
   bool resumable = false;  ///< Whether the command takes --resume, so that finished slabs are worth keeping.
+  Log* own_log = nullptr;  ///< Of one scan among several.
+
+  Log& log() const { return own_log != nullptr ? *own_log : console.log(); }
 };
 
 /// Reconstructs by FDK and writes the outputs: in slabs if the volume is too large, or if ranks share it.

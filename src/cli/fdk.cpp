@@ -18,7 +18,7 @@ std::int64_t sum_over(Ranks& ranks, std::uint64_t value) {
 
 void reconstruct_into(const Batch& batch, FileSink& sink, Ranks& ranks, Report& report) {
   const Plan& plan = batch.plan;
-  Log& log = batch.console.log();
+  Log& log = batch.log();
   Effort effort =
       Reconstruction(plan, log).run(batch.views, sink, [&](double done, int total, bool in_slabs) {
         checkpoint();
@@ -62,7 +62,7 @@ void run_fdk(const Batch& batch, Report&& report) {
                      ranks.is_first() ? record_of_files(batch.scan, batch.views) : ""};
   };
   FileSink sink(batch.outputs, batch.plan.grid, ranks, batch.scan.settings.is_on("resume"), record,
-                batch.console.log());
+                batch.log());
   try {
     reconstruct_into(batch, sink, ranks, report);
   } catch (...) {

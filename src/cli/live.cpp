@@ -1,52 +1,79 @@
+#include "base/checkpoint.hpp"
 #include "cli/command.hpp"
 #include "cli/interrupt.hpp"
+#include "cli/live_names.hpp"
 #include "cli/live_run.hpp"
+#include "io/numbered_name.hpp"
 #include "io/output_file.hpp"
 #include "live/planning.hpp"
+#include "live/rolling_reconstruction.hpp"
+#include "options/unused_options.hpp"
 
 namespace conestream::cli {
 namespace {
 
-/// Beside the volume, under a name that no earlier scan has.
-std::filesystem::path free_spool_name(const std::filesystem::path& volume_file) {
-  const std::string stem =
-      (volume_file.extension() == ".gz" ? volume_file.stem() : volume_file).stem().string();
-  for (int serial = 1;; ++serial) {
-    std::filesystem::path file = volume_file.parent_path() /
-                                 (serial == 1 ? stem + ".spool" : fmt::format("{}-{}.spool", stem, serial));
-    if (!std::filesystem::exists(std::filesystem::symlink_status(file))) return file;
-  }
-}
+constexpr auto direct_words = std::to_array<Word<live::DirectUse>>({{"auto", live::DirectUse::if_needed},
+                                                                    {"always", live::DirectUse::always},
+                                                                    {"never", live::DirectUse::never}});
+
+/// Where a run's frames come from, opened: one of the two.
+struct LiveInput {
+  std::shared_ptr<live::Source> source;
+  std::unique_ptr<live::ScanFinder> finder;
+
+  std::string name() const { return source ? source->name() : finder->name(); }
+};
 
 live::FolderOptions folder_options(const Invocation& invocation) {
   return {*invocation.flags.path("watch"), invocation.flags, options_of_all_commands()};
 }
 
-std::unique_ptr<live::Source> open_live_source(const Invocation& invocation, const Scan& scan,
-                                               const Outputs& outputs, Log& log) {
-  const Settings& settings = scan.settings;
-  const std::optional<int> first_frame = settings.integer("first-frame", 0, 2'000'000'000);
-  if (invocation.flags.has("watch")) {
-    live::FolderOptions options = folder_options(invocation);
-    options.outputs = outputs.files();
-    options.settle_seconds = settings.positive("settle").value_or(options.settle_seconds);
-    options.first_frame = first_frame;
-    auto source = live::open_folder_source(std::move(options), log);
-    invocation.console.say(fmt::format("Watching {}", source->name()));
-    return source;
+std::optional<int> first_frame_of(const Settings& settings) {
+  return settings.integer("first-frame", 0, 2'000'000'000);
+}
+
+LiveInput open_folder_input(const Invocation& invocation, const Settings& settings, const LiveMode& mode,
+                            const LiveNames& names, const live::SeriesOptions& series) {
+  live::FolderOptions options = folder_options(invocation);
+  options.outputs = names.outputs.files();
+  options.settle_seconds = settings.positive("settle").value_or(options.settle_seconds);
+  options.first_frame = first_frame_of(settings);
+  LiveInput input;
+  if (mode.is_series) {
+    input.finder = live::open_folder_series(std::move(options), series,
+                                            std::bind_front(&LiveNames::is_output, names), invocation.log());
+  } else if (mode.is_rolling) {
+    input.finder = live::open_rolling_folder(std::move(options), series.timeout_seconds, invocation.log());
+  } else {
+    input.source = live::open_folder_source(std::move(options), invocation.log());
   }
+  invocation.console.say(
+      fmt::format("Watching {}{}", input.name(), mode.is_series ? ", for new subfolders" : ""));
+  return input;
+}
+
+LiveInput open_socket_input(const Invocation& invocation, const Scan& scan, const LiveMode& mode,
+                            const LiveNames& names, const live::SeriesOptions& series) {
+  const Settings& settings = scan.settings;
   const bool listen = invocation.flags.has("listen");
   const live::SocketOptions options{
       *settings.text(listen ? "listen" : "connect"),
       listen ? live::Socket::Side::bind : live::Socket::Side::connect,
       settings.is_on("subscribe") ? live::Socket::Pattern::subscribe : live::Socket::Pattern::pull,
-      settings.path("spool").value_or(free_spool_name(outputs.volume_file)), first_frame.value_or(0)};
-  auto source = live::open_socket_source(options, scan, log);
-  for (const auto& file : outputs.files()) check_not_an_input(file, std::span(&options.spool, 1));
+      names.spool, first_frame_of(settings).value_or(0)};
+  LiveInput input;
+  if (mode.is_series || mode.is_rolling) {
+    if (std::ranges::count(names.outputs.files(), names.spool) != 0)
+      throw file_error(names.spool, "two outputs have this name", "Give each its own");
+    input.finder = live::open_socket_series(options, series, scan, invocation.log());
+  } else {
+    input.source = live::open_socket_source(options, scan, invocation.log());
+    for (const auto& file : names.outputs.files()) check_not_an_input(file, std::span(&options.spool, 1));
+  }
   invocation.console.say(fmt::format("{} {}, keeping frames in {}",
-                                     listen ? "Listening on" : "Receiving from", source->name(),
+                                     listen ? "Listening on" : "Receiving from", input.name(),
                                      options.spool.string()));
-  return source;
+  return input;
 }
 
 void check_live_source_flags(const Settings& flags) {
@@ -60,36 +87,68 @@ void check_live_source_flags(const Settings& flags) {
   }
 }
 
+/// A watched folder may yet say what is missing, in a settings file or in its images' headers.
+Scan with_stand_ins(Scan scan, Log& log) {
+  Settings& settings = scan.settings;
+  if (!settings.has("geometry")) {
+    if (!settings.has("sod") && !settings.has("parallel"))
+      log.note("Geometry: none so far; the folder must give it by the first view (-g, --sod, --sdd)");
+    if (!settings.has("sod") && !settings.has("sdd") && !settings.has("angles"))
+      set_defaults(settings, {{"views", "360"}});
+    if (!settings.has("sod") && !settings.has("sdd")) set_defaults(settings, {{"parallel", "true"}});
+  }
+  set_defaults(settings, {{"pixel", "1"}});
+  return scan;
+}
+
 void run_live(const Invocation& invocation) {
   check_live_source_flags(invocation.flags);
   Log& log = invocation.log();
-  const Scan scan = invocation.flags.has("watch")
+  const bool watches = invocation.flags.has("watch");
+  const Scan scan = watches && !invocation.flags.has("scans")
                         ? live::describe_growing_folder(folder_options(invocation), log)
                         : invocation.scan({});
-  const Outputs outputs = choose_outputs(scan.settings);
-  const double timeout_seconds = scan.settings.positive("timeout").value_or(60);
-  if (scan.settings.text("method").value_or("fdk") != "fdk")
-    throw scan.settings.bad_value("method", "fdk, the only one that runs live");
-
-  Scan trial = scan;
-  if (invocation.flags.has("watch") && !trial.settings.has("geometry")) {
-    // The folder may yet say these, in a settings file or in its images' headers.
-    if (!trial.settings.has("sod") && !trial.settings.has("parallel"))
-      log.note("Geometry: none so far; the folder must give it by the first view (-g, --sod, --sdd)");
-    if (!trial.settings.has("sod") && !trial.settings.has("sdd") && !trial.settings.has("angles"))
-      set_defaults(trial.settings, {{"views", "360"}});
-    if (!trial.settings.has("sod") && !trial.settings.has("sdd"))
-      set_defaults(trial.settings, {{"parallel", "true"}});
+  const Settings& settings = scan.settings;
+  const LiveMode mode = LiveMode::of(settings);
+  const LiveNames names(settings, mode);
+  const Outputs& outputs = names.outputs;
+  if (settings.text("method").value_or("fdk") != "fdk")
+    throw settings.bad_value("method", "fdk, the only one that runs live");
+  const live::DirectUse direct_use =
+      settings.has("direct") ? settings.word("direct", direct_words) : live::DirectUse::if_needed;
+  if (mode.is_rolling) {
+    live::check_rolling_options(settings);
+    tell_unused(settings, "direct", "with --rolling", log);
+  } else if (settings.is_on("headless") && !outputs.preview_file) {
+    tell_unused(settings, "direct", "with --headless and no --preview", log);
   }
-  if (invocation.flags.has("watch")) set_defaults(trial.settings, {{"pixel", "1"}});
-  outputs.check(live::check_before_frames(trial), scan.side_files());
+  (mode.is_series || mode.is_rolling ? outputs.numbered(0) : outputs)
+      .check(live::check_before_frames(watches ? with_stand_ins(scan, log) : scan), scan.side_files());
 
-  const std::unique_ptr<live::Source> source = open_live_source(invocation, scan, outputs, log);
+  live::SeriesOptions series{mode.scans, mode.is_rolling, settings.positive("timeout").value_or(60)};
+  if (mode.is_series)
+    series.take_number = numbering_after(std::array{outputs.volume_file, *outputs.report_file, names.spool});
+  if (mode.is_rolling) series.take_number = numbering_after(std::span(&names.spool, 1));
+  std::optional<live::IgtlServer> server;
+  if (settings.has("igtl")) {
+    server.emplace(*settings.text("igtl"), log);
+    invocation.console.say(fmt::format("Serving OpenIGTLink on {}", server->endpoint()));
+  }
+  const LiveInput input = watches ? open_folder_input(invocation, settings, mode, names, series)
+                                  : open_socket_input(invocation, scan, mode, names, series);
+
   const auto work = [&](viewer::Monitor* monitor) {
-    run_live_scan(*source, outputs, invocation.console, monitor, timeout_seconds);
+    // Ctrl-C ends the scan, and what has come is still to be made into a volume.
+    const CheckpointScope uninterruptible({});
+    let_interrupt_end_the_scan();
+    Audience audience{invocation.console, monitor, server ? &*server : nullptr, direct_use};
+    if (mode.is_series) return run_live_series(*input.finder, outputs, audience);
+    if (!mode.is_rolling) return run_live_scan(input.source, outputs, audience, series.timeout_seconds);
+    run_rolling(*input.finder, outputs, audience, mode.save_every_views,
+                numbering_after(std::span(&outputs.volume_file, 1)));
   };
-  if (scan.settings.is_on("headless")) return work(nullptr);
-  viewer::run_with_viewer(source->name(), log, interrupted, work);
+  if (settings.is_on("headless")) return work(nullptr);
+  viewer::run_with_viewer(input.name(), log, interrupted, work);
 }
 
 const CommandRegistration live_command([] {
@@ -105,6 +164,15 @@ const CommandRegistration live_command([] {
       {"first-frame", "N", "The first view's number (default: 0 on a socket, the lowest in a folder)", group},
       {"settle", "SECONDS", "How long a file must stay unchanged before it is read (default 0.1)", group},
       {"timeout", "SECONDS", "End a scan that has begun when nothing comes for this long (default 60)",
+       group},
+      {"scans", "N|all", "Reconstruct one scan after another, into names with {n}: -o 'scan-{n}.mha'", group},
+      {"rolling", "", "The stage keeps turning: hold the volume at the newest turn, or short scan's arc",
+       group},
+      {"save-every", "VIEWS", "Save the rolling volume this often, into names with {n}", group},
+      {"direct", "auto|always|never",
+       "Show slices straight from the views (default: if the volume is too large or slow)", group},
+      {"igtl", "ENDPOINT",
+       "Serve the volume over OpenIGTLink: PORT (this machine only; 3D Slicer's is 18944) or HOST:PORT",
        group},
       {"headless", "", "Open no window; --preview is refreshed as the volume grows", group}};
   return Command{30,

@@ -4,11 +4,19 @@
 #include <vector>
 
 #include "base/aligned_floats.hpp"
+#include "base/words.hpp"
 #include "filter/fftw_plan.hpp"
 
 namespace conestream {
 
 enum class RampWindow { ramp, shepp_logan, cosine, hamming, hann };
+
+inline constexpr auto window_words =
+    std::to_array<Word<RampWindow>>({{"ramp", RampWindow::ramp},
+                                     {"shepp-logan", RampWindow::shepp_logan},
+                                     {"cosine", RampWindow::cosine},
+                                     {"hamming", RampWindow::hamming},
+                                     {"hann", RampWindow::hann}});
 
 /// `frequency` is in cycles a pixel of the window's band, which ends at ½.
 double window_gain(RampWindow window, double frequency);

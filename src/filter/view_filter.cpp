@@ -78,7 +78,10 @@ void ViewFilter::tabulate_redundancy(const Pose& pose, double step_rad) {
     const double offset_mm = trajectory_.has_even_weights()
                                  ? 0
                                  : orbit.ray_offset_mm(pose, {index - column_weights_margin_, middle_row});
-    column_weights_[index] = trajectory_.redundancy_weight(angle_rad, offset_mm) * step_rad;
+    double weight = arc_shares_.empty() ? trajectory_.redundancy_weight(angle_rad, offset_mm) * step_rad : 0;
+    for (const ArcShare& share : arc_shares_)
+      weight += trajectory_.short_scan_weight(share.arc, angle_rad, offset_mm) * share.step_rad;
+    column_weights_[index] = weight;
   }
 }
 

@@ -22,6 +22,12 @@ struct FilterOptions {
   int margin_rows(ImageSize detector) const;
 };
 
+/// A view's part in a short scan over some arc.
+struct ArcShare {
+  Arc arc;
+  double step_rad = 0;
+};
+
 /// FDK's weights and ramp: after this, a Backprojector's sum is the volume in 1/mm. One thread at a time.
 class ViewFilter {
  public:
@@ -33,6 +39,10 @@ class ViewFilter {
   glm::dmat4x3 pixel_from_world(const Pose& pose) const;
   /// `line_integrals` holds just the filter's rows; `step_rad` is the angle that the view stands for.
   void apply(const Image& line_integrals, const Pose& pose, double step_rad, Image& filtered);
+
+  /// From now on, a view's weight is the sum of these, in place of its step's on the trajectory's own arc.
+  /// None undoes that. As filtering is linear, one view can so be moved from one arc to another.
+  void set_arc_shares(std::vector<ArcShare> shares) { arc_shares_ = std::move(shares); }
 
   /// For a device that weights and filters: what it needs once, and in place of apply() for each view.
   RampSetup ramp_setup() const;
@@ -71,6 +81,7 @@ class ViewFilter {
   // Along the middle row and beyond its ends. Other rows look it up, to follow a rolled or leaning panel.
   std::vector<float> column_weights_;
   int column_weights_margin_ = 0;
+  std::vector<ArcShare> arc_shares_;
   glm::dvec3 axis_in_image_{0};
 };
 

@@ -202,13 +202,18 @@ double Trajectory::redundancy_weight(double angle_rad, double ray_offset_mm) con
     return 0.5 + std::copysign(0.5, field_.reach.long_side * ray_offset_mm) * outer_share;
   }
   if (redundancy_ != Redundancy::short_scan) return 0.5;
-  // Parker (1982), with the whole overscan used. The ray (β, γ) is measured again as (β + π − 2γ, −γ).
-  const double beta = std::remainder(angle_rad - arc_start_rad_ - arc_rad_ / 2, 2 * pi) + arc_rad_ / 2;
+  return short_scan_weight({arc_start_rad_, arc_rad_}, angle_rad, ray_offset_mm);
+}
+
+// Parker (1982), with the whole overscan used. The ray (β, γ) is measured again as (β + π − 2γ, −γ).
+double Trajectory::short_scan_weight(Arc arc, double angle_rad, double ray_offset_mm) const {
+  const double length_rad = arc.length_rad;
+  const double beta = std::remainder(angle_rad - arc.start_rad - length_rad / 2, 2 * pi) + length_rad / 2;
   const double gamma = fan_angle_rad(ray_offset_mm);
-  const double repeated_later_rad = arc_rad_ - pi + 2 * gamma;
-  const double seen_before_rad = arc_rad_ - pi - 2 * gamma;
+  const double repeated_later_rad = length_rad - pi + 2 * gamma;
+  const double seen_before_rad = length_rad - pi - 2 * gamma;
   if (beta < repeated_later_rad) return rise(beta / repeated_later_rad);
-  if (arc_rad_ - beta < seen_before_rad) return rise((arc_rad_ - beta) / seen_before_rad);
+  if (length_rad - beta < seen_before_rad) return rise((length_rad - beta) / seen_before_rad);
   return 1;
 }
 

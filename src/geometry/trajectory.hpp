@@ -19,6 +19,12 @@ inline constexpr auto redundancy_words =
                                      {"short", Redundancy::short_scan},
                                      {"displaced", Redundancy::displaced}});
 
+/// The angles that a short scan covers.
+struct Arc {
+  double start_rad = 0;
+  double length_rad = 0;
+};
+
 /// What FDK needs to know of the whole scan. It comes from the poses alone, so it is there before any frame.
 class Trajectory {
  public:
@@ -48,6 +54,8 @@ class Trajectory {
 
   /// A ray's share, from Orbit::angle_rad() and Orbit::ray_offset_mm(). The shares of one line sum to 1.
   double redundancy_weight(double angle_rad, double ray_offset_mm) const;
+  /// The same in a short scan over another arc.
+  double short_scan_weight(Arc arc, double angle_rad, double ray_offset_mm) const;
   /// The columns that a filtered view needs: more than the detector's, on a displaced one's short side.
   Range filtered_columns() const { return filtered_columns_; }
 

@@ -9,6 +9,34 @@ std::filesystem::path watched_folder(const std::filesystem::path& input) {
   return input.has_parent_path() ? input.parent_path() : ".";
 }
 
+void check_watched_folder(const std::filesystem::path& folder, Log& log) {
+  if (is_there(folder)) {
+    list_folder(folder);
+  } else {
+    log.warn(fmt::format("{} does not exist yet. Waiting for it.", folder.string()));
+  }
+}
+
+void add_earlier_references(const FolderOptions& options, const StackInfo& views, Scan& scan, Log& log) {
+  if (!options.earlier_references) return;
+  for (const auto& [part, role, files] :
+       {std::tuple(StackOptions::Part::flats, FileRole::flat, &scan.description.flat_files),
+        std::tuple(StackOptions::Part::darks, FileRole::dark, &scan.description.dark_files)}) {
+    if (!files->empty() || !wants_references(scan.settings, part)) continue;
+    std::vector<std::filesystem::path> earlier = options.earlier_references(role);
+    if (earlier.empty()) continue;
+    const std::string from = fmt::format("{} of {}", role == FileRole::flat ? "flats" : "darks",
+                                         earlier.front().parent_path().string());
+    const StackInfo found = open_stack(earlier, scan.stack_options())->info();
+    if (found.size != views.size || (!views.counts && found.type != views.type)) {
+      log.warn(fmt::format("The {} are not used, as they are of another size or type than the views.", from));
+      continue;
+    }
+    log.note(fmt::format("Using the {}, for want of newer ones (--flat, --dark)", from));
+    *files = std::move(earlier);
+  }
+}
+
 Scan describe_growing_folder(const FolderOptions& options, Log& log) {
   const std::filesystem::path& folder = options.input;
   if (!is_folder(folder)) return Scan::describe({}, options.flags, options.known, log);

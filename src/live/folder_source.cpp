@@ -1,9 +1,10 @@
 #include <algorithm>
+#include <climits>
 #include <thread>
 #include <unordered_map>
 #include <utility>
 
-#include "io/byte_source.hpp"
+#include "geometry/turning.hpp"
 #include "live/file_order.hpp"
 #include "live/folder_watch.hpp"
 #include "options/scan_geometry.hpp"
@@ -90,6 +91,7 @@ class FolderSource final : public Source {
   }
 
   void read(const Setup& setup, const Arrival& arrival, Range rows, Image& image) override {
+    const std::scoped_lock lock(reading_);
     // A stack stays open from one of its views to the next; a single image may have been replaced.
     if (arrival.file != open_file_ || arrival.place == 0) {
       open_file_.clear();
@@ -157,9 +159,12 @@ class FolderSource final : public Source {
         if (file.role == role && file.info && file.info->size == info.size) files->push_back(file.path);
       }
     }
+    add_earlier_references(options_, info, scan, log_);
     info.frames = 0;
     std::vector<Pose> poses = scan_poses(scan, info, log_);
-    return std::make_shared<const Setup>(Setup{std::move(scan), std::move(info), std::move(poses)});
+    if (options_.endless) turning_.emplace(poses, scan_orientation(scan.settings).size_of(info.size));
+    return std::make_shared<const Setup>(
+        Setup{std::move(scan), std::move(info), std::move(poses), options_.endless});
   }
 
   /// The folder as `reconstruct` reads it, with what a scanner writes last, if it has that many views.
@@ -176,6 +181,7 @@ class FolderSource final : public Source {
           !std::ranges::all_of(found.dark_files, is_whole)) {
         return nullptr;
       }
+      add_earlier_references(options_, setup_->info, scan, log);
       std::vector<Pose> poses = scan_poses(scan, setup_->info, log);
       return std::make_shared<const Setup>(Setup{std::move(scan), setup_->info, std::move(poses)});
     } catch (const InputError&) {
@@ -185,7 +191,7 @@ class FolderSource final : public Source {
 
   /// Whether the settings may give too few views. The last is then held back, or the scan would end with it.
   bool count_is_open() const {
-    return !count_closed_ && setup_ && setup_->scan.description.angles_follow_count;
+    return !count_closed_ && !options_.endless && setup_ && setup_->scan.description.angles_follow_count;
   }
 
   /// Takes the files as they stand for the whole scan. Returns whether that has changed the plan.
@@ -201,7 +207,14 @@ class FolderSource final : public Source {
 
   bool fits(const WatchedFile& file, std::int64_t view) const {
     return file.info && same_images(*file.info, setup_->info) && view >= 0 &&
-           view + file.info->frames <= std::ssize(setup_->poses) - (count_is_open() ? 1 : 0);
+           view + file.info->frames <= most_views() - (count_is_open() ? 1 : 0);
+  }
+
+  int most_views() const { return options_.endless ? INT_MAX : static_cast<int>(setup_->poses.size()); }
+
+  Pose pose_of(int view) const {
+    const auto [scans, place] = std::div(view, static_cast<int>(setup_->poses.size()));
+    return turning_ ? turning_->later(setup_->poses[place], scans) : setup_->poses[place];
   }
 
   SeriesOrder order_of(const FileList& series) const {
@@ -209,7 +222,7 @@ class FolderSource final : public Source {
     files.reserve(series.size());
     for (const WatchedFile* file : series)
       files.push_back({file->numbers, file->info ? file->info->frames : 1});
-    return order_series(files, static_cast<int>(setup_->poses.size()), options_.first_frame);
+    return order_series(files, most_views(), options_.first_frame);
   }
 
   /// Adds the files that have become whole; starts over if they change the places of the others.
@@ -245,7 +258,7 @@ class FolderSource final : public Source {
       if (fresh && later_ones != 0) inbox.count(FrameFault::reordered);
       for (int frame = 0; frame < file.info->frames; ++frame) {
         const int view = static_cast<int>(order.views[index]) + frame;
-        inbox.add({view, setup_->poses[view], file.path, static_cast<std::uint64_t>(frame)});
+        inbox.add({view, pose_of(view), file.path, static_cast<std::uint64_t>(frame)});
       }
     }
     delivered_ = std::move(placed);
@@ -272,7 +285,7 @@ class FolderSource final : public Source {
       if (file.role != FileRole::view && file.info && file.info->size != setup_->info.size)
         inbox.count_wrong_size(file.path.string(), *file.info, setup_->info);
     }
-    if (inbox.is_complete()) return;
+    if (inbox.is_complete() || options_.endless) return;
     if (!order.numbered) {
       log_.warn("The files' names do not count the views, so the missing ones are taken to be the last.");
     } else if (!options_.first_frame && order.first_number != 0) {
@@ -288,9 +301,10 @@ class FolderSource final : public Source {
   std::unordered_map<std::string, std::int64_t> delivered_;
   double look_seconds_ = 0;
   Stopwatch since_search_;
+  std::optional<Turning> turning_;
   FilePace pace_;
   bool count_closed_ = false;
-  // For read() alone.
+  std::mutex reading_;  // Held for what follows.
   std::filesystem::path open_file_;
   std::unique_ptr<ImageStack> open_;
 };
@@ -298,13 +312,7 @@ class FolderSource final : public Source {
 }  // namespace
 
 std::unique_ptr<Source> open_folder_source(FolderOptions options, Log& log) {
-  const std::filesystem::path folder = watched_folder(options.input);
-  if (!is_there(folder)) {
-    log.warn(fmt::format("{} does not exist yet. Waiting for it.", folder.string()));
-  } else {
-    // Throws if it is no folder, or is closed to us.
-    list_folder(folder);
-  }
+  check_watched_folder(watched_folder(options.input), log);
   return std::make_unique<FolderSource>(std::move(options), log);
 }
 

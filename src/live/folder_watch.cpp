@@ -62,6 +62,10 @@ bool FilePace::has_stopped() const {
 FolderWatch::FolderWatch(const FolderOptions& options)
     : options_(options), folder_(watched_folder(options.input)) {
   if (folder_ != options.input) glob_ = options.input.filename().string();
+  for (const std::filesystem::path& output : options.outputs) {
+    const std::optional<NumberedName> numbered = options.endless ? NumberedName::parse(output) : std::nullopt;
+    if (numbered) numbered_outputs_.push_back(*numbered);
+  }
 }
 
 void FolderWatch::follow(const std::filesystem::path& folder) {
@@ -72,7 +76,9 @@ void FolderWatch::follow(const std::filesystem::path& folder) {
 }
 
 FileRole FolderWatch::role_of(const std::filesystem::path& file, bool raw) const {
-  if (lists_file(options_.outputs, file)) return FileRole::other;
+  const auto names_file = [&](const NumberedName& output) { return output.names(file); };
+  if (lists_file(options_.outputs, file) || std::ranges::any_of(numbered_outputs_, names_file))
+    return FileRole::other;
   // Without --raw, these belong to a detached header.
   if (!raw && (extension_of(file) == ".raw" || extension_of(file) == ".bin")) return FileRole::other;
   if (!raw && !is_image_file(file) && is_named_as_dicom(file) && !file.filename().native().starts_with('.'))

@@ -3,6 +3,7 @@
 #include <map>
 #include <unordered_set>
 
+#include "io/numbered_name.hpp"
 #include "live/source.hpp"
 
 namespace conestream::live {
@@ -67,6 +68,7 @@ class FolderWatch {
   const FolderOptions& options_;
   std::filesystem::path folder_;
   std::string glob_;
+  std::vector<NumberedName> numbered_outputs_;
   std::map<std::string, WatchedFile, NaturalOrder> files_;
   std::unordered_set<std::string> listed_;
 };

@@ -46,7 +46,8 @@ void Inbox::close(Ending ending, std::exception_ptr failure) {
 
 bool Inbox::is_complete() const {
   const std::scoped_lock lock(mutex_);
-  return delivery_.setup && delivery_.arrivals.size() == delivery_.setup->poses.size();
+  return delivery_.setup && !delivery_.setup->endless &&
+         delivery_.arrivals.size() == delivery_.setup->poses.size();
 }
 
 bool Inbox::has_views() const {
@@ -54,14 +55,19 @@ bool Inbox::has_views() const {
   return !delivery_.arrivals.empty();
 }
 
+bool Inbox::is_closed() const {
+  const std::scoped_lock lock(mutex_);
+  return delivery_.ending.has_value();
+}
+
 std::vector<std::filesystem::path> Inbox::take_withdrawn() {
   const std::scoped_lock lock(mutex_);
   return std::exchange(withdrawn_, {});
 }
 
-void Inbox::collect(Delivery& copy, int taken, std::chrono::milliseconds patience) {
+void Inbox::collect(Delivery& copy, std::optional<int> taken, std::chrono::milliseconds patience) {
   std::unique_lock lock(mutex_);
-  if (copy.revision == delivery_.revision) taken_ = taken;
+  if (taken && copy.revision == delivery_.revision) taken_ = *taken;
   changed_.wait_for(lock, patience, [&] {
     return copy.revision != delivery_.revision || copy.arrivals.size() != delivery_.arrivals.size() ||
            delivery_.ending;

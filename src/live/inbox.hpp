@@ -16,6 +16,7 @@ struct Setup {
   Scan scan;
   StackInfo info;
   std::vector<Pose> poses;  ///< As planned, from scan_poses().
+  bool endless = false;     ///< The stage keeps turning, and views are numbered on beyond the plan.
 };
 
 /// A view that is safe on disk.
@@ -26,7 +27,7 @@ struct Arrival {
   std::uint64_t place = 0;  ///< Where in the file, as its source counts.
 };
 
-enum class Ending { complete, end_message, time_out, request, failure };
+enum class Ending { complete, end_message, time_out, request, failure, next_scan };
 
 /// Frames that did not simply arrive once and in order.
 enum class FrameFault { repeated, reordered, malformed, wrong_size, unplanned, unreadable };
@@ -62,11 +63,13 @@ class Inbox {
   void close(Ending ending, std::exception_ptr failure = {});
   bool is_complete() const;
   bool has_views() const;
+  bool is_closed() const;
   /// Files that withdraw() named since the last call.
   std::vector<std::filesystem::path> take_withdrawn();
 
-  /// Brings `copy` up to date, waiting up to `patience` if it already is. `taken` of its views are in use.
-  void collect(Delivery& copy, int taken, std::chrono::milliseconds patience);
+  /// Brings `copy` up to date, waiting up to `patience` if it already is. The reader whose backlog counts
+  /// says how many of its views are `taken`.
+  void collect(Delivery& copy, std::optional<int> taken, std::chrono::milliseconds patience);
   /// Takes back the views in a file that turned out to be unreadable.
   void withdraw(const std::filesystem::path& file);
   Tally tally() const;

@@ -16,8 +16,8 @@ constexpr std::chrono::milliseconds inbox_patience{50};
 
 }  // namespace
 
-LiveReconstruction::LiveReconstruction(Source& source, Inbox& inbox, Observer& observer, Log& log)
-    : source_(source), inbox_(inbox), observer_(observer), log_(log) {}
+LiveReconstruction::LiveReconstruction(ViewStore& store, Inbox& inbox, Observer& observer, Log& log)
+    : store_(store), inbox_(inbox), observer_(observer), log_(log) {}
 
 LiveReconstruction::~LiveReconstruction() {
   stop();
@@ -25,12 +25,13 @@ LiveReconstruction::~LiveReconstruction() {
 
 void LiveReconstruction::run() {
   std::optional<Stopwatch> since_first_view;
+  delivery_.align(observer_.alignment());
   for (bool done = false; !done;) {
-    inbox_.collect(delivery_, 0, delivery_.arrivals.empty() ? inbox_patience : std::chrono::milliseconds(0));
-    if (delivery_.arrivals.empty()) {
+    delivery_.collect(inbox_, 0, delivery_->arrivals.empty() ? inbox_patience : std::chrono::milliseconds(0));
+    if (delivery_->arrivals.empty()) {
       if (inbox_.failure()) std::rethrow_exception(inbox_.failure());
-      if (delivery_.ending)
-        throw Error(fmt::format("No views came from {}, so there is no volume.", source_.name()));
+      if (delivery_->ending)
+        throw Error(fmt::format("No views came from {}, so there is no volume.", store_.name()));
       observer_.progress("Waiting for frames", 0, 0);
       continue;
     }
@@ -75,7 +76,7 @@ bool LiveReconstruction::fits(const Plan& plan) const {
 
 bool LiveReconstruction::attempt() {
   stop();
-  const Setup& setup = *delivery_.setup;
+  const Setup& setup = *delivery_->setup;
   options_ = choose_plan_options(setup.scan.settings);
   if (device_lost_) {
     options_.engine.backend = &backend_named("cpu");
@@ -91,20 +92,35 @@ bool LiveReconstruction::attempt() {
     log_.note(fmt::format("The volume grows without {}, which need every view, and is made again at the end",
                           options_.whole_scan_options()));
   }
-  start(fitted(std::move(plan), setup.poses));
+  if (!alignment().empty()) log_.note("Chosen in the window: " + as_flags(alignment()));
+  const int least = least_binning(plan);
+  start(fitted(std::move(plan), setup.poses, least));
   if (!stream()) return false;
+  observer_.scan_ended();
+  if (const AlignmentOptions wanted = observer_.alignment(); wanted != alignment()) {
+    delivery_.align(wanted);
+    return false;
+  }
   settle();
   return true;
 }
 
 bool LiveReconstruction::stream() {
-  const int revision = delivery_.revision;
+  const int revision = delivery_->revision;
+  const Stopwatch since_start;
+  int arrived_at_first = 0;
   Stopwatch since_push;
   for (bool caught_up = false;;) {
-    inbox_.collect(delivery_, taken_, caught_up ? inbox_patience : std::chrono::milliseconds(0));
-    if (delivery_.revision != revision) return false;
-    if (delivery_.ending) return true;
-    const int queued = static_cast<int>(delivery_.arrivals.size()) - taken_;
+    delivery_.collect(inbox_, taken_, caught_up ? inbox_patience : std::chrono::milliseconds(0));
+    if (delivery_->revision != revision) return false;
+    if (delivery_->ending) return true;
+    // What was there before the run began says nothing of the scanner's pace.
+    if (since_start.seconds() < 1) arrived_at_first = static_cast<int>(delivery_->arrivals.size());
+    if (since_start.seconds() > 3 && is_outrun(arrived_at_first)) {
+      outrun_ = true;
+      return false;
+    }
+    const int queued = static_cast<int>(delivery_->arrivals.size()) - taken_;
     observer_.progress("Receiving", taken_, queued);
     caught_up = queued == 0;
     if (caught_up) {
@@ -116,9 +132,9 @@ bool LiveReconstruction::stream() {
       continue;
     }
 
-    const Arrival& arrival = delivery_.arrivals[taken_];
+    const Arrival& arrival = delivery_->arrivals[taken_];
     std::optional<double> step_rad;
-    if (arrival.pose != delivery_.setup->poses[arrival.view]) {
+    if (arrival.pose != delivery_->setup->poses[arrival.view]) {
       // A measured view's weight depends on the next one's angle. Waiting for it saves a correction.
       constexpr double longest_wait_seconds = 2;
       caught_up = queued == 1 && since_push.seconds() < longest_wait_seconds;
@@ -132,8 +148,28 @@ bool LiveReconstruction::stream() {
   }
 }
 
+bool LiveReconstruction::is_outrun(int arrived_at_first) const {
+  if (outrun_ || binning_ > 1 || observer_.direct_use() == DirectUse::never) return false;
+  const PipelineStats stats = pipeline_->stats();
+  const int arrived = static_cast<int>(delivery_->arrivals.size());
+  return arrived - arrived_at_first > 2 * (stats.frames_done + stats.window) + 16 &&
+         4 * arrived < 3 * running_plan_->views();
+}
+
+int LiveReconstruction::least_binning(const Plan& plan) {
+  // Enough for a 3D view, at a cost that does not count beside the slices'.
+  constexpr int coarse_side = 256;
+  const DirectUse use = observer_.direct_use();
+  if (use == DirectUse::never || (use == DirectUse::if_needed && !outrun_ && fits(plan))) return 1;
+  const glm::ivec3 size = plan.grid.size;
+  const int least = std::max(divide_up(std::max({size.x, size.y, size.z}), coarse_side), outrun_ ? 2 : 1);
+  log_.note(fmt::format("Slices: straight from the views{} (--direct)",
+                        outrun_ ? ", as the volume does not keep up with the scan" : ""));
+  return least;
+}
+
 std::optional<double> LiveReconstruction::step_from_neighbours(std::size_t index) const {
-  const std::vector<Arrival>& arrivals = delivery_.arrivals;
+  const std::vector<Arrival>& arrivals = delivery_->arrivals;
   if (index == 0 || index + 1 == arrivals.size() || arrivals[index + 1].view != arrivals[index - 1].view + 2)
     return std::nullopt;
   const Orbit& orbit = running_plan_->trajectory.orbit();
@@ -144,9 +180,9 @@ std::optional<double> LiveReconstruction::step_from_neighbours(std::size_t index
 
 void LiveReconstruction::check_view(const Arrival& arrival) {
   if (!check_->wants(arrival.view)) return;
-  const Setup& setup = *delivery_.setup;
+  const Setup& setup = *delivery_->setup;
   Image whole;
-  read_arrival(source_, inbox_, setup, arrival, setup.info.size.all_rows(), whole);
+  read_arrival(store_, inbox_, setup, arrival, setup.info.size.all_rows(), whole);
   check_->add(arrival.view, whole);
   if (options_.find_axis) {
     check_->warn_of_values(expectations_of(*full_plan_, false), log_);
@@ -156,7 +192,7 @@ void LiveReconstruction::check_view(const Arrival& arrival) {
 }
 
 bool LiveReconstruction::finish_check() {
-  for (const Arrival& arrival : delivery_.arrivals) check_view(arrival);
+  for (const Arrival& arrival : delivery_->arrivals) check_view(arrival);
   check_->close();
   const Plan& plan = *full_plan_;
   if (!options_.find_axis) check_->warn(expectations_of(plan), log_);
@@ -170,13 +206,13 @@ bool LiveReconstruction::finish_check() {
 }
 
 void LiveReconstruction::settle() {
-  views_.emplace(source_, inbox_, delivery_);
+  views_.emplace(store_, inbox_, *delivery_);
   const std::vector<Pose> poses = views_->poses();
   const bool starts_again = finish_check() || options_.needs_whole_scan();
   const bool as_planned = views_->is_as_planned() && !starts_again;
   Plan wanted = as_planned && binning_ == 1 ? *running_plan_ : plan_received();
   const bool hurried =
-      delivery_.ending == Ending::request && views_->info().frames < std::ssize(delivery_.setup->poses);
+      delivery_->ending == Ending::request && views_->info().frames < std::ssize(delivery_->setup->poses);
 
   std::optional<Plan> continued;
   // What density kill has left out depends on the weights that it saw.
@@ -210,7 +246,7 @@ void LiveReconstruction::settle() {
 }
 
 Plan LiveReconstruction::plan_for(const PlanOptions& options, std::vector<Pose> poses, ImageStack* views) {
-  return make_plan(options, delivery_.setup->info.size, std::move(poses), corrections_, views, log_,
+  return make_plan(options, delivery_->setup->info.size, std::move(poses), corrections_, views, log_,
                    views != nullptr ? &*check_ : nullptr);
 }
 
@@ -236,18 +272,18 @@ Plan LiveReconstruction::binned(const Plan& plan, const std::vector<Pose>& poses
   return make_plan(options, plan.stored_size, poses, std::move(corrections), {}, silent);
 }
 
-Plan LiveReconstruction::fitted(Plan plan, const std::vector<Pose>& poses) {
+Plan LiveReconstruction::fitted(Plan plan, const std::vector<Pose>& poses, int least) {
   binning_ = 1;
-  if (fits(plan)) return plan;
+  const bool whole_fits = fits(plan);
+  if (whole_fits && least == 1) return plan;
   const int longest = std::max({plan.grid.size.x, plan.grid.size.y, plan.grid.size.z});
-  for (binning_ = 2;; binning_ += (binning_ + 1) / 2) {
+  for (binning_ = std::max(least, 2);; binning_ += (binning_ + 1) / 2) {
     Plan coarse = binned(plan, poses, binning_);
     constexpr int coarsest_side = 16;
     if (!fits(coarse) && longest / binning_ > coarsest_side) continue;
-    log_.note(
-        fmt::format("The volume does not fit in memory: it grows binned by {}, and is made in full when the "
-                    "scan ends (--memory)",
-                    binning_));
+    log_.note(fmt::format("The volume {}grows binned by {}, and is made in full when the scan ends ({})",
+                          whole_fits ? "" : "does not fit in memory: it ", binning_,
+                          whole_fits ? "--direct" : "--memory"));
     return coarse;
   }
 }
@@ -258,7 +294,7 @@ void LiveReconstruction::start(Plan plan) {
   observer_.prepare(*running_plan_);
   pipeline_ = &reconstruction_.emplace(*running_plan_, log_).open();
   observer_.attach(*running_plan_, *pipeline_);
-  applied_steps_rad_.assign(delivery_.setup->poses.size(), std::nullopt);
+  applied_steps_rad_.assign(delivery_->setup->poses.size(), std::nullopt);
   taken_ = 0;
   effort_.corrected_views = 0;
 }
@@ -275,7 +311,7 @@ void LiveReconstruction::push(const Arrival& arrival, int plan_view, const Pose&
   frame.pose = pose;
   frame.step_rad = step_rad;
   const Stopwatch stopwatch;
-  read_arrival(source_, inbox_, *delivery_.setup, arrival, pipeline_->stored_rows(), frame.pixels);
+  read_arrival(store_, inbox_, *delivery_->setup, arrival, pipeline_->stored_rows(), frame.pixels);
   effort_.read_seconds += stopwatch.seconds();
   std::optional<double>& applied_rad = applied_steps_rad_[arrival.view];
   ++(applied_rad ? effort_.corrected_views : taken_);

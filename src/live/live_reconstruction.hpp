@@ -1,10 +1,14 @@
 #pragma once
 
 #include "base/device_watch.hpp"
+#include "live/aligned_delivery.hpp"
 #include "live/received_views.hpp"
 #include "recon/reconstruction.hpp"
 
 namespace conestream::live {
+
+/// When the slices come straight from the views, so that a coarse volume will do until the scan ends.
+enum class DirectUse { never, if_needed, always };
 
 /// Told of a reconstruction's course, on its thread.
 class Observer {
@@ -18,6 +22,12 @@ class Observer {
   virtual void show_frame(const Frame& /*frame*/) {}
   /// Called often. `views` are in the pipeline, and `queued` wait on disk.
   virtual void progress(std::string_view /*status*/, int /*views*/, int /*queued*/) {}
+  /// The last view has come, and the work that needs them all is next.
+  virtual void scan_ended() {}
+
+  virtual DirectUse direct_use() const { return DirectUse::never; }
+  /// Asked when a scan begins, and when it ends.
+  virtual AlignmentOptions alignment() const { return {}; }
 };
 
 /// Feeds the pipeline from an inbox, and leaves in it what a batch run of the views received would give.
@@ -31,7 +41,7 @@ class LiveReconstruction {
     double seconds_after_last_view = 0;
   };
 
-  LiveReconstruction(Source& source, Inbox& inbox, Observer& observer, Log& log);
+  LiveReconstruction(ViewStore& store, Inbox& inbox, Observer& observer, Log& log);
   ~LiveReconstruction();
   LiveReconstruction(const LiveReconstruction&) = delete;
   LiveReconstruction& operator=(const LiveReconstruction&) = delete;
@@ -41,7 +51,10 @@ class LiveReconstruction {
   /// Has the next run() use the cpu backend. It does that itself for a loss that it meets.
   void give_up_device(const DeviceLost& loss);
 
-  const Delivery& delivery() const { return delivery_; }
+  const Delivery& delivery() const { return *delivery_; }
+  const AlignmentOptions& alignment() const { return delivery_.options(); }
+  /// Frees the volume.
+  void stop();
   ReceivedViews& views() { return *views_; }
   /// For views().
   const Plan& plan() const { return *final_plan_; }
@@ -49,6 +62,8 @@ class LiveReconstruction {
   const Plan& running_plan() const { return *running_plan_; }
   /// Null if the volume does not fit in memory, and is still to be made in slabs.
   Pipeline* pipeline() { return pipeline_; }
+  /// Whether the pipeline holds a coarser volume than was asked for.
+  bool is_coarse() const { return binning_ > 1; }
   /// Above 1 if plan() is coarser than was asked: a scan that is stopped is not kept waiting for slabs.
   int binning() const { return pipeline_ ? binning_ : 1; }
   const Effort& effort() const { return effort_; }
@@ -66,19 +81,22 @@ class LiveReconstruction {
   /// After a failed allocation. False if a grid as small has failed before, so that there is no other to try.
   bool rule_out_running_grid();
   bool fits(const Plan& plan) const;
-  /// With the least binning that fits in memory.
-  Plan fitted(Plan plan, const std::vector<Pose>& poses);
+  /// With the least binning, from `least` on, that fits in memory.
+  Plan fitted(Plan plan, const std::vector<Pose>& poses, int least = 1);
+  /// Above 1 where direct slices stand in for the growing volume.
+  int least_binning(const Plan& plan);
+  /// Whether views come over twice as fast as they are applied, with much of the scan still to come.
+  bool is_outrun(int arrived_at_first) const;
   Plan binned(const Plan& plan, const std::vector<Pose>& poses, int factor);
   void start(Plan plan);
-  void stop();
   std::optional<double> step_from_neighbours(std::size_t index) const;
   void push(const Arrival& arrival, int plan_view, const Pose& pose, double step_rad);
 
-  Source& source_;
+  ViewStore& store_;
   Inbox& inbox_;
   Observer& observer_;
   Log& log_;
-  Delivery delivery_;
+  AlignedDelivery delivery_;
   PlanOptions options_;
   Corrections corrections_;
   // The scan as planned and unbinned, and the check of its views, which goes on across restarts of the
@@ -96,6 +114,7 @@ class LiveReconstruction {
   std::size_t failed_voxels_ = SIZE_MAX;  ///< Of the smallest grid that could not be allocated.
   bool has_started_ = false;
   bool device_lost_ = false;
+  bool outrun_ = false;
   Effort effort_;
 };
 

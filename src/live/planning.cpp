@@ -58,7 +58,7 @@ GridOptions binned_grid(const Grid& grid, int factor) {
       Grid::centred(size, grid.spacing_mm * glm::dvec3(glm::min(grid.size, factor)), grid.centre_mm()));
 }
 
-bool differ_in_steps_alone(const Plan& begun, const Plan& wanted) {
+bool differ_in_weights_alone(const Plan& begun, const Plan& wanted) {
   const Trajectory& before = begun.trajectory;
   const Trajectory& after = wanted.trajectory;
   if (before.redundancy() != after.redundancy() || before.filtered_columns() != after.filtered_columns() ||
@@ -70,13 +70,17 @@ bool differ_in_steps_alone(const Plan& begun, const Plan& wanted) {
   // The cosine weight is measured from the orbit's centre, and early kill from the field's.
   const Orbit& orbit = before.orbit();
   const double field_mm = before.field().radius_mm;
-  if (glm::distance(orbit.axis, after.orbit().axis) > negligible_share ||
-      glm::distance(orbit.centre_mm, after.orbit().centre_mm) >
-          negligible_share * std::max(orbit.radius_mm, field_mm) ||
-      (begun.kill.mode != KillMode::none &&
-       std::abs(field_mm - after.field().radius_mm) > negligible_share * field_mm)) {
-    return false;
-  }
+  return glm::distance(orbit.axis, after.orbit().axis) <= negligible_share &&
+         glm::distance(orbit.centre_mm, after.orbit().centre_mm) <=
+             negligible_share * std::max(orbit.radius_mm, field_mm) &&
+         (begun.kill.mode == KillMode::none ||
+          std::abs(field_mm - after.field().radius_mm) <= negligible_share * field_mm);
+}
+
+bool differ_in_steps_alone(const Plan& begun, const Plan& wanted) {
+  if (!differ_in_weights_alone(begun, wanted)) return false;
+  const Trajectory& before = begun.trajectory;
+  const Trajectory& after = wanted.trajectory;
   return (before.has_even_weights() && after.has_even_weights()) ||
          std::ranges::all_of(wanted.poses, [&](const Pose& pose) {
            return nearly_same_weights(before, after, pose, wanted.detector());

@@ -4,10 +4,10 @@
 
 namespace conestream::live {
 
-void read_arrival(Source& source, Inbox& inbox, const Setup& setup, const Arrival& arrival, Range rows,
+void read_arrival(ViewStore& store, Inbox& inbox, const Setup& setup, const Arrival& arrival, Range rows,
                   Image& image) {
   try {
-    source.read(setup, arrival, rows, image);
+    store.read(setup, arrival, rows, image);
   } catch (const InputError& error) {
     inbox.count(FrameFault::unreadable, fmt::format("A file is skipped. {}", error.what()));
     inbox.withdraw(arrival.file);
@@ -15,9 +15,9 @@ void read_arrival(Source& source, Inbox& inbox, const Setup& setup, const Arriva
   }
 }
 
-ReceivedViews::ReceivedViews(Source& source, Inbox& inbox, const Delivery& delivery)
+ReceivedViews::ReceivedViews(ViewStore& store, Inbox& inbox, const Delivery& delivery)
     : ImageStack(delivery.setup->info),
-      source_(source),
+      store_(store),
       inbox_(inbox),
       setup_(delivery.setup),
       arrivals_(delivery.arrivals) {
@@ -29,7 +29,7 @@ ReceivedViews::ReceivedViews(Source& source, Inbox& inbox, const Delivery& deliv
 }
 
 void ReceivedViews::fill(int frame, Range rows, Image& image) {
-  read_arrival(source_, inbox_, *setup_, arrivals_[frame], rows, image);
+  read_arrival(store_, inbox_, *setup_, arrivals_[frame], rows, image);
 }
 
 std::vector<Pose> ReceivedViews::poses() const {

@@ -10,14 +10,14 @@ class ViewWithdrawn : public Error {
   using Error::Error;
 };
 
-/// Source::read(), but throws ViewWithdrawn for a file that has gone bad.
-void read_arrival(Source& source, Inbox& inbox, const Setup& setup, const Arrival& arrival, Range rows,
+/// ViewStore::read(), but throws ViewWithdrawn for a file that has gone bad.
+void read_arrival(ViewStore& store, Inbox& inbox, const Setup& setup, const Arrival& arrival, Range rows,
                   Image& image);
 
 /// The views of a finished scan in their planned order, as a batch run would be given them.
 class ReceivedViews final : public ImageStack {
  public:
-  ReceivedViews(Source& source, Inbox& inbox, const Delivery& delivery);
+  ReceivedViews(ViewStore& store, Inbox& inbox, const Delivery& delivery);
 
   const std::vector<Arrival>& arrivals() const { return arrivals_; }
   std::vector<Pose> poses() const;
@@ -28,7 +28,7 @@ class ReceivedViews final : public ImageStack {
  private:
   void fill(int frame, Range rows, Image& image) override;
 
-  Source& source_;
+  ViewStore& store_;
   Inbox& inbox_;
   std::shared_ptr<const Setup> setup_;
   std::vector<Arrival> arrivals_;

@@ -28,9 +28,14 @@ Receiver::~Receiver() {
   thread_.join();
 }
 
-Ending Receiver::receive() {
-  // After a request, frames that have already reached this machine are still taken.
+bool has_drained(const std::optional<Stopwatch>& since_request, Source::Activity activity) {
   constexpr double longest_drain_seconds = 0.5;
+  return since_request &&
+         (activity == Source::Activity::none || since_request->seconds() > longest_drain_seconds);
+}
+
+Ending Receiver::receive() {
+  constexpr double straggler_seconds = 2;
   Stopwatch idle;
   std::optional<Stopwatch> since_request;
   bool started = false;
@@ -38,13 +43,13 @@ Ending Receiver::receive() {
     if (!since_request && (abandoned_ || stop_requested_())) since_request.emplace();
     const Source::Activity activity = source_.poll(inbox_);
     started = started || inbox_.has_views();
-    if (activity != Source::Activity::none || !started) idle.restart();
+    if (activity != Source::Activity::none) idle.restart();
+    idle_seconds_ = idle.seconds();
 
     std::optional<Ending> ending;
-    if (idle.seconds() > timeout_seconds_) ending = Ending::time_out;
-    if (since_request &&
-        (activity == Source::Activity::none || since_request->seconds() > longest_drain_seconds))
-      ending = Ending::request;
+    if (started && idle_seconds_ > timeout_seconds_) ending = Ending::time_out;
+    if (is_overtaken_ && idle_seconds_ > straggler_seconds) ending = Ending::next_scan;
+    if (has_drained(since_request, activity)) ending = Ending::request;
     if (activity == Source::Activity::end_message) ending = Ending::end_message;
     if (!ending && !inbox_.is_complete()) continue;
     source_.conclude(inbox_);

@@ -7,6 +7,9 @@
 
 namespace conestream::live {
 
+/// After a request to stop, frames that have already reached this machine are still taken, for a moment.
+bool has_drained(const std::optional<Stopwatch>& since_request, Source::Activity activity);
+
 /// Runs a source on a thread of its own until the scan is over, and then closes the inbox.
 class Receiver {
  public:
@@ -17,6 +20,11 @@ class Receiver {
   Receiver(const Receiver&) = delete;
   Receiver& operator=(const Receiver&) = delete;
 
+  /// A later scan has begun, so this one is not waited for.
+  void end_when_quiet() { is_overtaken_ = true; }
+  /// How long the source had been still at its last look.
+  double idle_seconds() const { return idle_seconds_; }
+
  private:
   Ending receive();
 
@@ -25,6 +33,8 @@ class Receiver {
   double timeout_seconds_;
   std::function<bool()> stop_requested_;
   std::atomic<bool> abandoned_ = false;
+  std::atomic<bool> is_overtaken_ = false;
+  std::atomic<double> idle_seconds_ = 0;
   std::thread thread_;
 };
 

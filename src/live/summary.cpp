@@ -27,11 +27,16 @@ std::string partial_mark(LiveReconstruction& run) {
 
 void warn_of_frame_faults(LiveReconstruction& run, const Tally& tally, Log& log) {
   if (const std::vector<int> missing = run.views().missing_views(); !missing.empty()) {
-    constexpr std::array causes{"some files went bad", "the sender ended the scan",
-                                "nothing more came (--timeout)", "the scan was stopped", "receiving failed"};
+    constexpr std::array causes{
+        "some files went bad",  "the sender ended the scan", "nothing more came (--timeout)",
+        "the scan was stopped", "receiving failed",          "the next scan began"};
     log.warn(fmt::format("The volume is {}, because {}. Missing, counting from 0: {}.", partial_mark(run),
                          causes[static_cast<int>(*run.delivery().ending)], list_ranges(missing)));
   }
+  warn_of_frame_counts(tally, log);
+}
+
+void warn_of_frame_counts(const Tally& tally, Log& log) {
   constexpr std::array words{"repeated",          "out of order",     "malformed",
                              "of the wrong size", "outside the scan", "unreadable"};
   std::string counts;
@@ -42,22 +47,32 @@ void warn_of_frame_faults(LiveReconstruction& run, const Tally& tally, Log& log)
   if (!counts.empty()) log.warn(fmt::format("Frames: {}.", counts));
 }
 
-void describe_live_run(LiveReconstruction& run, const Tally& tally, const Source& source, Report& report) {
-  constexpr std::array endings{"complete", "end_message", "time_out", "request", "failure"};
-  const std::vector<int> missing = run.views().missing_views();
-  report.flag("partial", !missing.empty());
-  report.text("live/source", source.name());
-  if (source.spool()) report.text("live/spool", source.spool()->string());
-  report.text("live/ending", endings[static_cast<int>(*run.delivery().ending)]);
-  report.count("live/planned_views", std::ssize(run.delivery().setup->poses));
-  report.count("live/received_views", run.views().info().frames);
-  report.counts("live/missing_views", missing);
+void describe_frames(const ViewStore& store, Ending ending, const Tally& tally, Report& report) {
+  constexpr std::array endings{"complete", "end_message", "time_out", "request", "failure", "next_scan"};
+  report.text("live/source", store.name());
+  if (store.spool()) report.text("live/spool", store.spool()->string());
+  report.text("live/ending", endings[static_cast<int>(ending)]);
   for (std::size_t kind = 0; kind < frame_fault_names.size(); ++kind)
     report.count(fmt::format("live/{}", frame_fault_names[kind]), tally.faults[kind]);
   report.count("live/largest_backlog", tally.largest_backlog);
   report.count("live/last_backlog", tally.last_backlog);
+}
+
+void describe_live_run(LiveReconstruction& run, const Tally& tally, const ViewStore& store, Report& report) {
+  const std::vector<int> missing = run.views().missing_views();
+  report.flag("partial", !missing.empty());
+  describe_frames(store, *run.delivery().ending, tally, report);
+  report.count("live/planned_views", std::ssize(run.delivery().setup->poses));
+  report.count("live/received_views", run.views().info().frames);
+  report.counts("live/missing_views", missing);
   report.count("live/corrected_views", run.effort().corrected_views);
   report.count("live/restarts", run.effort().restarts);
+  if (!run.alignment().empty()) {
+    const Alignment alignment = alignment_of(*run.delivery().setup);
+    report.number("live/alignment/axis_column", alignment.axis_column);
+    report.number("live/alignment/detector_roll_deg", alignment.detector_roll_deg);
+    report.text("live/alignment/filter", word_for(window_words, alignment.filter));
+  }
   if (run.pipeline() != nullptr)
     report.number("live/seconds_after_last_frame", run.effort().seconds_after_last_view);
 }

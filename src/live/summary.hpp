@@ -9,7 +9,10 @@ namespace conestream::live {
 std::string partial_mark(LiveReconstruction& run);
 /// Warns of the views that are missing and the frames that were skipped.
 void warn_of_frame_faults(LiveReconstruction& run, const Tally& tally, Log& log);
+void warn_of_frame_counts(const Tally& tally, Log& log);
+/// The "live" keys that tell where frames came from, and how.
+void describe_frames(const ViewStore& store, Ending ending, const Tally& tally, Report& report);
 /// The report's "partial" and "live" keys.
-void describe_live_run(LiveReconstruction& run, const Tally& tally, const Source& source, Report& report);
+void describe_live_run(LiveReconstruction& run, const Tally& tally, const ViewStore& store, Report& report);
 
 }  // namespace conestream::live

@@ -60,11 +60,6 @@ void parse_roi(Given given, To to) {
 
 constexpr auto flip_words = std::to_array<Word<std::pair<bool, bool>>>(
     {{"none", {false, false}}, {"columns", {true, false}}, {"rows", {false, true}}, {"both", {true, true}}});
-constexpr auto window_words = std::to_array<Word<RampWindow>>({{"ramp", RampWindow::ramp},
-                                                               {"shepp-logan", RampWindow::shepp_logan},
-                                                               {"cosine", RampWindow::cosine},
-                                                               {"hamming", RampWindow::hamming},
-                                                               {"hann", RampWindow::hann}});
 constexpr auto type_words = std::to_array<Word<PixelType>>(
     {{"float32", PixelType::float32}, {"int16", PixelType::int16}, {"uint16", PixelType::uint16}});
 
@@ -87,7 +82,7 @@ OptionSpecs geometry_options() {
         "The centre of rotation: the column that the axis projects to; auto finds it (default: the middle)",
         [](Given given, To to) { to.plan.find_axis = given.text() == "auto"; }),
     row("centre-row", "R", "The row at the height of the source (default: the middle)"),
-    row("detector-roll", "DEG", "The detector's turn in its own plane")});
+    row("detector-roll", "DEG", "The detector's turn in its own plane; beside matrices, their mean is made this")});
 }
 
 OptionSpecs calibration_option() {

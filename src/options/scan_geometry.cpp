@@ -5,6 +5,7 @@
 #include <glm/geometric.hpp>
 
 #include "base/limits.hpp"
+#include "geometry/detector_roll.hpp"
 #include "geometry/orbit.hpp"
 #include "io/geometry/geometry_formats.hpp"
 
@@ -40,13 +41,15 @@ std::vector<Pose> imported_poses(const Scan& scan, const StackInfo& views, Log& 
   const Settings& settings = scan.settings;
   const bool has_file = settings.has("geometry");
   for (const char* name :
-       {"sod", "sdd", "parallel", "arc", "start", "angles", "negate-angles", "centre-row", "detector-roll"}) {
+       {"sod", "sdd", "parallel", "arc", "start", "angles", "negate-angles", "centre-row"}) {
     if (settings.has(name))
       throw InputError(fmt::format("--{} cannot go with {} the whole geometry. Leave {} out.", name,
                                    has_file ? "-g, whose file gives" : "views whose matrices give",
                                    has_file ? "one" : "it"));
   }
   std::vector<Pose> poses = has_file ? read_geometry_option(settings, views, log) : scan.description.poses;
+  if (const std::optional<double> roll_deg = settings.number("detector-roll"))
+    roll_detectors_to(poses, views.size, *roll_deg);
   if (const std::optional<double> axis_column = given_axis_column(settings)) {
     move_axis_to_column(poses, views.size, *axis_column);
   }
@@ -149,15 +152,17 @@ Pose scan_pose(const Scan& scan, const Circle& circle, double angle_deg) {
   return in_scans_world(scan, native_pose(scan, circle, angle_deg));
 }
 
+double native_angle_deg(const Settings& settings, double stated_deg) {
+  return settings.number("start").value_or(0) + (settings.is_on("negate-angles") ? -stated_deg : stated_deg);
+}
+
 std::vector<double> scan_angles_deg(const Scan& scan, int frames, Log& log) {
   const Settings& settings = scan.settings;
-  const double start_deg = settings.number("start").value_or(0);
   const std::optional<std::filesystem::path> file = settings.path("angles");
   if (file && settings.has("arc")) throw InputError("--arc cannot go with --angles. Leave one out.");
   std::vector<double> angles_deg = file ? read_angles_deg(*file, log) : scan.description.angles_deg;
   apply_views_flag(scan, frames, angles_deg, log);
-  const double sense = settings.is_on("negate-angles") ? -1 : 1;
-  for (double& angle_deg : angles_deg) angle_deg = start_deg + sense * angle_deg;
+  for (double& angle_deg : angles_deg) angle_deg = native_angle_deg(settings, angle_deg);
   if (!angles_deg.empty()) return angles_deg;
 
   const int views = settings.integer("views", 1, limits::max_views).value_or(frames);
@@ -166,7 +171,9 @@ std::vector<double> scan_angles_deg(const Scan& scan, int frames, Log& log) {
   if (!settings.has("arc"))
     log.note(fmt::format("Angles: {} equal steps over 360° (--arc, --angles)", views));
   if (settings.number("arc") == 0) throw settings.bad_value("arc", "an angle other than 0");
-  return even_angles_deg(views, sense * settings.number("arc").value_or(360), start_deg);
+  angles_deg = even_angles_deg(views, settings.number("arc").value_or(360));
+  for (double& angle_deg : angles_deg) angle_deg = native_angle_deg(settings, angle_deg);
+  return angles_deg;
 }
 
 std::vector<Pose> scan_poses(const Scan& scan, const StackInfo& views, Log& log) {

@@ -12,6 +12,9 @@ Circle scan_circle(const Settings& settings, const StackInfo& views, Log& log);
 /// settings put it. It projects to the same pixel as before.
 Pose scan_pose(const Scan& scan, const Circle& circle, double angle_deg);
 
+/// After --negate-angles and --start.
+double native_angle_deg(const Settings& settings, double stated_deg);
+
 /// The native angles: as listed, or in equal steps. `frames` is 0 where the count is not yet known.
 std::vector<double> scan_angles_deg(const Scan& scan, int frames, Log& log);
 

@@ -2,10 +2,19 @@
 
 #include <algorithm>
 
+#include "io/numbered_name.hpp"
 #include "io/output_file.hpp"
 #include "recon/preview.hpp"
 
 namespace conestream {
+
+Outputs Outputs::numbered(int number) const {
+  Outputs outputs = *this;
+  outputs.volume_file = with_number(volume_file, number);
+  if (preview_file) outputs.preview_file = with_number(*preview_file, number);
+  if (report_file) outputs.report_file = with_number(*report_file, number);
+  return outputs;
+}
 
 void Outputs::check(const Grid& grid, std::span<const std::filesystem::path> inputs) const {
   check_not_an_input(volume_file, inputs);

@@ -16,6 +16,8 @@ struct Outputs {
   std::vector<std::filesystem::path> files() const {
     return {volume_file, preview_file.value_or(""), report_file.value_or("")};
   }
+  /// With the number in each name that has a place for one.
+  Outputs numbered(int number) const;
   /// Before any work: each can be written, and none is an input or another of them.
   void check(const Grid& grid, std::span<const std::filesystem::path> inputs) const;
   /// The volume and its preview.

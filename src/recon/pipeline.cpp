@@ -121,6 +121,11 @@ Frame Pipeline::frame_for(int view) {
   return {view, take_spare(spare_frames_), plan_.poses[view], plan_.trajectory.step_rad(view)};
 }
 
+Image Pipeline::spare_frame() {
+  const std::scoped_lock lock(mutex_);
+  return take_spare(spare_frames_);
+}
+
 void Pipeline::push(Frame frame) {
   CONESTREAM_CHECK((frame.pixels.size == ImageSize{plan_.stored_size.columns, stored_rows().size()}));
   std::unique_lock lock(mutex_);
@@ -173,6 +178,7 @@ void Pipeline::run_filter() {
   // Room for the next window, so that it is filtered while this one is applied.
   const int capacity = std::max(WindowChoice::queued_views(plan_, window_.first), stats_.filter_threads);
   Image line_integrals;
+  Image replaced;
   std::unique_lock lock(mutex_);
   while (true) {
     filter_wanted_.wait(lock,
@@ -187,6 +193,12 @@ void Pipeline::run_filter() {
 
     const Stopwatch stopwatch;
     plan_.corrector->apply(frame.pixels, rows_, line_integrals);
+    if (!frame.replaced.empty()) {
+      plan_.corrector->apply(frame.replaced, rows_, replaced);
+      std::ranges::transform(line_integrals.pixels, replaced.pixels, line_integrals.pixels.begin(),
+                             std::minus());
+    }
+    filter.set_arc_shares(std::move(frame.arc_shares));
     if (plan_.kill.shadow_threshold && frame.view % shadow_stride == 0) {
       view.shadow.emplace(line_integrals, frame.pose.shifted({0, -rows_.begin}), *plan_.kill.shadow_threshold,
                           plan_.trajectory.is_fan_beam());
@@ -200,8 +212,11 @@ void Pipeline::run_filter() {
     lock.lock();
     stats_.filter_seconds += stopwatch.seconds();
     // Callers may bring buffers of their own, which must not pile up here.
-    if (std::ssize(spare_frames_) <= 2 * stats_.filter_threads + 1)
-      spare_frames_.push_back(std::move(frame.pixels));
+    const int most_spares = (frame.replaced.empty() ? 2 : 4) * (stats_.filter_threads + 1);
+    for (Image* used : {&frame.pixels, &frame.replaced}) {
+      if (!used->empty() && std::ssize(spare_frames_) < most_spares)
+        spare_frames_.push_back(std::move(*used));
+    }
     place = std::move(view);
     changed_.notify_all();
   }

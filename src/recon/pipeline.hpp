@@ -19,6 +19,10 @@ struct Frame {
   /// The angle that the frame stands for. The volume is linear in it, so pushing a frame again with the
   /// difference corrects its weight.
   double step_rad = 0;
+  /// For a rolling volume: an earlier frame of the same pose and weight, which this one takes out again; and
+  /// the shares of ViewFilter::set_arc_shares(). Each may be empty.
+  Image replaced;
+  std::vector<ArcShare> arc_shares;
 };
 
 struct PipelineStats {
@@ -54,6 +58,8 @@ class Pipeline {
   Range stored_rows() const { return plan_.corrector->stored_rows(rows_); }
   /// A frame with the planned pose and step of this view, and a used buffer to fill.
   Frame frame_for(int view);
+  /// A used buffer, for Frame::replaced.
+  Image spare_frame();
   /// Waits while the queue is full.
   void push(Frame frame);
   /// Returns when every frame pushed so far is in the volume. More may follow.

@@ -99,7 +99,8 @@ Range Plan::rows_seen_by(const Grid& part) const {
                           trajectory.levelling_margin_rows() + filter.margin_rows(detector());
   double lowest = rows;
   double highest = 0;
-  for (const Pose& pose : poses) {
+  for (int view = 0; view < views() + std::ssize(later_poses); ++view) {
+    const Pose& pose = view < views() ? poses[view] : later_poses[view - views()];
     for (int corner = 0; corner < 8; ++corner) {
       const glm::dvec3 far_side(corner & 1, corner >> 1 & 1, corner >> 2);
       const glm::dvec3 corner_mm = part.position_mm(

@@ -66,6 +66,7 @@ struct Plan {
   std::vector<int> views_of_parts;
   Redundancy redundancy_of_parts = Redundancy::automatic;
   std::vector<int> reading_order;  ///< Empty if the views are read as they are stored.
+  std::vector<Pose> later_poses;   ///< Round the rest of the circle, if the stage turns on beyond the plan.
 
   int views() const { return static_cast<int>(poses.size()); }
   ImageSize detector() const { return corrector->output_size(); }

@@ -25,10 +25,13 @@ float sample_plane(const Image& plane, glm::dvec2 place) {
 }  // namespace
 
 glm::vec2 grey_range(std::vector<float> values) {
-  std::ranges::sort(values);
-  const float low = values[values.size() / 20];
-  const float high = values[values.size() - 1 - values.size() / 500];
-  return {low, high > low ? high : std::max(values.back(), low + 1e-20F)};
+  const auto ranked = [&](std::ptrdiff_t rank) {
+    std::ranges::nth_element(values, values.begin() + rank);
+    return values[rank];
+  };
+  const float low = ranked(std::ssize(values) / 20);
+  const float high = ranked(std::ssize(values) - 1 - std::ssize(values) / 500);
+  return {low, high > low ? high : std::max(std::ranges::max(values), low + 1e-20F)};
 }
 
 std::uint8_t grey_of(float value, glm::vec2 range) {
@@ -60,6 +63,20 @@ void Preview::sample(Backprojector& volume) {
     counts[axis] = 1;
     volume.sample(first, glm::ivec3(1), counts, planes_[2 - axis].pixels);
   }
+}
+
+Plane Preview::plane(int index) const {
+  const auto [right, up] = preview_axes[index];
+  const glm::dmat4 steps_mm = grid_.world_from_voxel();
+  glm::dvec3 centre = 0.5 * glm::dvec3(grid_.size - 1);
+  centre[2 - index] = std::ceil(centre[2 - index]);
+  return {grid_.position_mm(centre), glm::dvec3(steps_mm[right]), glm::dvec3(steps_mm[up]),
+          planes_[index].size};
+}
+
+void Preview::take(int index, Image values) {
+  CONESTREAM_CHECK(values.size == planes_[index].size);
+  planes_[index] = std::move(values);
 }
 
 void Preview::write(const std::filesystem::path& file) const {

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "backends/backprojector.hpp"
+#include "geometry/plane.hpp"
 
 namespace conestream {
 
@@ -22,6 +23,9 @@ class Preview {
   void take(Range slices, std::span<const float> voxels);
   /// Takes all three from a volume that is still growing.
   void sample(Backprojector& volume);
+  /// For planes that are made elsewhere: where each of the three lies, and its values.
+  Plane plane(int index) const;
+  void take(int index, Image values);
   /// Side by side at one scale: x–y, x–z and y–z, the first axis to the right and the second up.
   void write(const std::filesystem::path& file) const;
 

@@ -195,6 +195,13 @@ bool fits_in_memory(const Plan& plan, const SlabLimits& limits) {
   return slab_fits(whole, footprint, limits);
 }
 
+bool fits_twice(const Plan& plan) {
+  SlabLimits limits = slab_limits(plan);
+  // What is free has the first counted already.
+  if (plan.engine.memory_bytes) limits.bytes /= 2;
+  return fits_in_memory(plan, limits);
+}
+
 int read_threads_for_whole(const Plan& plan, const SlabLimits& limits) {
   const auto [whole, footprint] = shape_whole(plan, limits);
   return read_threads_within(static_cast<double>(limits.bytes) - footprint.counted(limits, whole), plan,

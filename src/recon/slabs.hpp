@@ -38,6 +38,9 @@ inline bool fits_in_memory(const Plan& plan) {
   return fits_in_memory(plan, slab_limits(plan));
 }
 
+/// Whether a second Pipeline of this plan fits beside one that is running.
+bool fits_twice(const Plan& plan);
+
 /// The threads that may decode frames in the memory that the whole grid leaves.
 int read_threads_for_whole(const Plan& plan, const SlabLimits& limits);
 

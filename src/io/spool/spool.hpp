@@ -30,7 +30,10 @@ class SpoolWriter {
   ~SpoolWriter();
 
   void keep() { keep_ = true; }
-  /// The options that `reconstruct` is to use, and the number of views that the scan should have.
+  /// The frames can still be read through this.
+  void remove();
+  /// The options that `reconstruct` is to use, over any earlier ones, and the number of views that the scan
+  /// should have.
   void append_settings(const std::vector<Setting>& settings, int planned_views);
   /// Returns where the pixels start. After a failure, nothing more may be appended.
   std::uint64_t append(const SpoolImage& image, std::span<const std::byte> pixels);
@@ -46,6 +49,7 @@ class SpoolWriter {
   Descriptor descriptor_;
   std::uint64_t size_ = 0;
   bool keep_ = false;
+  bool removed_ = false;
 };
 
 bool is_spool(const std::filesystem::path& file);

@@ -135,6 +135,8 @@ ScanDescription describe_spool(const std::filesystem::path& file, Log& log) {
     log.warn(fmt::format("{}: its last {} bytes are a torn or damaged record, and are left out.",
                          file.string(), index.dropped_bytes));
   }
+  // The first setting of a name counts, so the newest record leads.
+  std::ranges::reverse(index.of(spool::Kind::settings));
   for (const SpoolRecord& record : index.of(spool::Kind::settings)) {
     const std::string text = input.text(record.offset, record.bytes());
     for (std::string_view rest = text; !rest.empty();) {

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <system_error>
+#include <utility>
 
 #include "base/error.hpp"
 #include "io/spool/spool.hpp"
@@ -23,7 +24,12 @@ SpoolWriter::SpoolWriter(std::filesystem::path file)
 }
 
 SpoolWriter::~SpoolWriter() {
-  if (!keep_) ::unlink(file_.c_str());
+  if (!keep_) remove();
+}
+
+void SpoolWriter::remove() {
+  // The name may be another file's by the next call.
+  if (!std::exchange(removed_, true)) ::unlink(file_.c_str());
 }
 
 void SpoolWriter::write(std::span<const std::byte> bytes) {
