@@ -33,6 +33,7 @@ void draw_until(Window& window, Session& session, const std::string& title, Log&
     if (window.wait_for_input(wait_seconds)) frames_owed = 2;
     if (window.closed() || stop()) return;
     news |= session.take_change();
+    news |= screen.poll_direct();
     const bool stale = screen.progress().scanning && since_frame.seconds() > 0.25;
     const bool wanted = (frames_owed > 0 || news || stale || screen.animating()) && !window.minimised();
     const double early = frame_interval_seconds(frame_seconds, screen.progress(), software, frames_owed > 0) -
@@ -40,7 +41,12 @@ void draw_until(Window& window, Session& session, const std::string& title, Log&
     wait_seconds = wanted ? std::min(early, poll_seconds) : poll_seconds;
     if (wait_seconds > 0) continue;
     since_frame.restart();
-    screen.draw();
+    try {
+      screen.draw();
+    } catch (const std::exception&) {  // Ctrl-C also ends a wait for the device.
+      if (stop()) return;
+      throw;
+    }
     frame_seconds += 0.3 * (std::min(since_frame.seconds(), 0.25) - frame_seconds);
     frames_owed = std::max(frames_owed - 1, 0);
     news = false;

@@ -26,9 +26,9 @@ class Monitor {
   virtual void show_volume(const Grid& grid, const SliceReader& read_slices) = 0;
   /// Offers slices straight from the views, until the next call; null for none. If `preferred`, the volume is
   /// only a coarse one, and they are shown unless the user has said otherwise.
-  virtual void offer_direct(std::shared_ptr<DirectFeed> /*feed*/, bool /*preferred*/) {}
+  virtual void offer_direct(std::shared_ptr<DirectFeed> feed, bool preferred) = 0;
   /// From now until the next attach(), the volume holds a whole scan's weight whatever is pushed: it rolls.
-  virtual void show_as_rolling() {}
+  virtual void show_as_rolling() = 0;
   /// "Waiting for frames", "Iteration 3 of 10". `queued_frames` have arrived and are not yet pushed.
   virtual void set_status(std::string text, int queued_frames = 0) = 0;
   /// The user closed the window: save what there is, and return.

@@ -52,16 +52,23 @@ void apply_theme(float scale) {
   style.FrameRounding = 4;
   style.FramePadding = {10, 5};
   style.ItemSpacing = {6, 6};
+  style.GrabRounding = 3;
+  style.PopupRounding = 4;
   style.ScaleAllSizes(scale);
   const auto set = [&](ImGuiCol part, ImU32 ink) {
     style.Colors[part] = ImGui::ColorConvertU32ToFloat4(ink);
   };
   set(ImGuiCol_Text, colour::text);
+  set(ImGuiCol_PopupBg, colour::panel);
+  set(ImGuiCol_Border, colour::faint);
+  set(ImGuiCol_SliderGrab, colour::accent);
+  set(ImGuiCol_SliderGrabActive, colour::text);
   set(ImGuiCol_TextSelectedBg, colour::faded(colour::accent, 90));
   for (const ImGuiCol part : {ImGuiCol_Button, ImGuiCol_FrameBg}) set(part, IM_COL32(36, 43, 55, 255));
-  for (const ImGuiCol part : {ImGuiCol_ButtonHovered, ImGuiCol_FrameBgHovered})
+  for (const ImGuiCol part : {ImGuiCol_ButtonHovered, ImGuiCol_FrameBgHovered, ImGuiCol_HeaderHovered})
     set(part, IM_COL32(52, 62, 78, 255));
-  for (const ImGuiCol part : {ImGuiCol_ButtonActive, ImGuiCol_FrameBgActive})
+  for (const ImGuiCol part :
+       {ImGuiCol_ButtonActive, ImGuiCol_FrameBgActive, ImGuiCol_Header, ImGuiCol_HeaderActive})
     set(part, IM_COL32(34, 92, 94, 255));
 }
 
@@ -89,6 +96,11 @@ void draw_line(glm::vec2 from, glm::vec2 to, ImU32 ink, float width) {
   ImGui::GetWindowDrawList()->AddLine(im(from), im(to), ink, px(width));
 }
 
+void draw_dot(glm::vec2 centre, float radius, ImU32 ink) {
+  ImGui::GetWindowDrawList()->AddCircleFilled(im(centre), radius + 1, colour::well, 16);
+  ImGui::GetWindowDrawList()->AddCircleFilled(im(centre), radius, ink, 16);
+}
+
 void fill(const Rect& rect, ImU32 ink, float rounding) {
   ImGui::GetWindowDrawList()->AddRectFilled(im(rect.low), im(rect.high), ink, rounding);
 }
@@ -100,8 +112,38 @@ void mouse_area(const char* id, const Rect& rect) {
                              ImGuiButtonFlags_MouseButtonMiddle);
 }
 
+bool toggle_button(const char* label, bool on, float width) {
+  if (on) ImGui::PushStyleColor(ImGuiCol_Button, ImGui::GetStyleColorVec4(ImGuiCol_ButtonActive));
+  if (on) ImGui::PushStyleColor(ImGuiCol_ButtonHovered, IM_COL32(44, 114, 116, 255));
+  const bool pressed = ImGui::Button(label, {width, 0});
+  if (on) ImGui::PopStyleColor(2);
+  return pressed;
+}
+
+Rect Column::take(float height) {
+  const Rect taken{rest.low, {rest.high.x, rest.low.y + height}};
+  rest.low.y += height;
+  return taken;
+}
+
+void Column::heading(const std::string& title, const std::string& aside) {
+  const Rect line = take(px(36));
+  const float y = line.low.y + px(20);
+  const float left = draw_text({line.low.x, y}, title, colour::label, Font::small, {0, 0.5});
+  const float right = draw_text({line.high.x, y}, aside, colour::label, Font::small, {1, 0.5});
+  draw_line({line.low.x + left + px(8), y}, {line.high.x - right - (aside.empty() ? 0 : px(8)), y},
+            colour::rule);
+}
+
+void Column::row(const std::string& label, const std::string& value, ImU32 ink) {
+  const Rect line = take(px(22));
+  draw_text(line.at(0, 0.5), label, colour::label, Font::small, {0, 0.5});
+  draw_text(line.at(1, 0.5), value, ink, Font::body, {1, 0.5});
+}
+
 std::string format_value(double value) {
   const double size = std::abs(value);
+  if (std::isnan(value)) return "–";
   if (size < 1e-30) return "0";  // Also the mark of a voxel killed on the device.
   if (!(size >= 1e-5 && size < 1e6)) return fmt::format("{:.2e}", value);
   return fmt::format("{:.{}f}", value, std::clamp(3 - static_cast<int>(std::floor(std::log10(size))), 0, 5));
@@ -110,6 +152,11 @@ std::string format_value(double value) {
 std::string format_mm(double position_mm, double spacing_mm) {
   const int decimals = std::clamp(static_cast<int>(std::ceil(0.5 - std::log10(spacing_mm))), 1, 7);
   return fmt::format("{:.{}f}", position_mm, decimals);
+}
+
+std::string format_length(double length_mm) {
+  if (length_mm < 1) return fmt::format("{:.1f} µm", 1000 * length_mm);
+  return fmt::format("{:.{}f} mm", length_mm, length_mm < 10 ? 3 : length_mm < 100 ? 2 : 1);
 }
 
 }  // namespace conestream::viewer

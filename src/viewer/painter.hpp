@@ -28,6 +28,7 @@ constexpr ImU32 label = IM_COL32(136, 149, 168, 255);
 constexpr ImU32 text = IM_COL32(222, 229, 238, 255);
 constexpr ImU32 accent = IM_COL32(64, 205, 196, 255);
 constexpr ImU32 alert = IM_COL32(250, 184, 76, 255);
+constexpr ImU32 ruler = IM_COL32(255, 224, 64, 255);
 constexpr std::array<ImU32, 3> axes{IM_COL32(244, 112, 104, 255), IM_COL32(132, 212, 112, 255),
                                     IM_COL32(102, 168, 255, 255)};
 
@@ -59,14 +60,30 @@ float draw_text(glm::vec2 at, const std::string& text, ImU32 ink, Font font = Fo
 /// As draw_text(), on a dark plate, for text over a picture.
 void draw_tag(glm::vec2 at, const std::string& text, ImU32 ink, Font font, glm::vec2 anchor);
 void draw_line(glm::vec2 from, glm::vec2 to, ImU32 ink, float width = 1);
+/// With a dark rim.
+void draw_dot(glm::vec2 centre, float radius, ImU32 ink);
 void fill(const Rect& rect, ImU32 ink, float rounding = 0);
 
 /// Makes the rectangle the current ImGui item, taking every mouse button.
 void mouse_area(const char* id, const Rect& rect);
 
+/// A button that stays lit while `on`. A width of 0 fits the label.
+bool toggle_button(const char* label, bool on, float width = 0);
+
+/// Hands out the sidebar from the top down.
+struct Column {
+  Rect rest;
+
+  Rect take(float height);
+  void heading(const std::string& title, const std::string& aside = {});
+  void row(const std::string& label, const std::string& value, ImU32 ink = colour::text);
+};
+
 /// A voxel's value to about four digits.
 std::string format_value(double value);
 /// To the decimals that tell two voxels of this spacing apart.
 std::string format_mm(double position_mm, double spacing_mm);
+/// To three or four digits, with its unit.
+std::string format_length(double length_mm);
 
 }  // namespace conestream::viewer

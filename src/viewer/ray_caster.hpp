@@ -1,9 +1,10 @@
 #pragma once
 
+#include <glm/mat3x3.hpp>
 #include <memory>
 
+#include "viewer/contrast.hpp"
 #include "viewer/snapshot.hpp"
-#include "viewer/view_state.hpp"
 
 namespace conestream::viewer {
 
@@ -14,15 +15,22 @@ struct Shown {
 };
 
 /// Renders the 3D view within a time budget: coarsely at once when the view changes, then finely, a band of
-/// rows a frame.
+/// rows a frame, and then again with shifted rays, which are averaged to smooth the edges.
 class RayCaster {
  public:
+  /// Three planes through a point. The octant between them and the eye is left out.
+  struct Cut {
+    glm::dvec3 corner_mm;
+    glm::dmat3 normals;
+
+    bool operator==(const Cut&) const = default;
+  };
   struct View {
     glm::ivec2 size{0};
     glm::vec2 half_extent_mm{0};
-    Camera camera;
+    glm::mat3 world_from_view{1};
     bool shaded = false;
-    std::optional<glm::ivec3> cut_voxel;  ///< The octant between here and the eye is left out.
+    std::optional<Cut> cut;
 
     bool operator==(const View&) const = default;
   };
@@ -50,14 +58,16 @@ class RayCaster {
     Job job;
     glm::ivec2 size{0};
     gl::Texture texture;
-    int rows_done = 0;
+    int passes_done = 0;
+    int rows_done = 0;  ///< Of the next pass.
     bool coarse = false;
   };
 
   void begin(const Job& job, double rays, bool coarse);
-  void cast(int rows);
+  void cast(Picture& picture, int rows);
 
   gl::Context& context_;
+  const int passes_;
   std::array<gl::Program, 2> programs_;
   gl::Framebuffer target_;
   gl::VertexArray no_attributes_;

@@ -1,46 +1,32 @@
 #include "viewer/screen.hpp"
 
-#include <GLFW/glfw3.h>
-
 #include <glm/common.hpp>
+#include <glm/vector_relational.hpp>
 
 #include "io/images/png_writer.hpp"
+#include "io/output_file.hpp"
 
 namespace conestream::viewer {
 namespace {
 
-void draw_help(glm::vec2 centre) {
-  static constexpr std::array<std::array<const char*, 2>, 17> controls{{
-      {"Left drag", "Move the crosshair; in 3D, orbit"},
-      {"Wheel", "Next slice, or ten with Shift; in 3D, zoom"},
-      {"Up, Down", "Next slice; Page Up and Down step by ten"},
-      {"Ctrl + wheel", "Zoom"},
-      {"Middle drag", "Pan; also Shift + left drag"},
-      {"Right drag", "Window (across) and level (up and down)"},
-      {"Double click", "Enlarge a pane, or go back"},
-      {"A", "Automatic window and level"},
-      {"M", "3D view: shaded or maximum intensity"},
-      {"X", "3D view: cut open at the crosshair"},
-      {"C", "Hide or show the crosshair and labels"},
-      {"R", "Reset the view"},
-      {"S", "Save a screenshot"},
-      {"Ctrl + S", "Save the volume as it is now"},
-      {"H, F1", "This help"},
-      {"Escape", "Leave the help or an enlarged pane"},
-      {"Ctrl + Q", "Close; a running scan is saved as partial"},
-  }};
-  const glm::vec2 half(px(250), px(40 + 12 * controls.size()));
-  const Rect card{glm::round(centre - half), glm::round(centre + half)};
-  fill({card.low - 1.0F, card.high + 1.0F}, colour::faint, px(9));
-  fill(card, colour::panel, px(8));
-  glm::vec2 at = card.low + glm::vec2(px(26), px(22));
-  draw_text(at, "Controls", colour::text, Font::heading);
-  at.y += px(12);
-  for (const auto& [input, effect] : controls) {
-    at.y += px(24);
-    draw_text(at, input, colour::accent);
-    draw_text(at + glm::vec2(px(124), 0), effect, colour::text);
-  }
+// Two panes that share a horizontal line lie side by side, and two that share a vertical one lie one above
+// the other.
+Rect pane_place(const ViewState& view, int index, const Rect& area) {
+  static constexpr std::array<glm::vec2, 4> cells{{{1, 1}, {0, 1}, {0, 0}, {1, 0}}};
+  if (view.enlarged_pane == index) return area;
+  const glm::vec2 size = glm::floor(0.5F * (area.size() - px(4)));
+  const glm::vec2 low = area.low + cells[index] * (size + px(4));
+  return {low, low + size};
+}
+
+// Whether two grids cover the same space, to a few voxels: as a scan's does and a thinned or finer copy's.
+bool same_space(const Grid& one, const Grid& other) {
+  const glm::dvec3 slack_mm = 2.0 * glm::max(one.spacing_mm, other.spacing_mm);
+  const auto near = [&](glm::dvec3 a, glm::dvec3 b) {
+    return glm::all(glm::lessThanEqual(glm::abs(a - b), slack_mm));
+  };
+  return near(one.origin_mm, other.origin_mm) &&
+         near(one.position_mm(one.size - 1), other.position_mm(other.size - 1));
 }
 
 }  // namespace
@@ -55,18 +41,16 @@ Screen::Screen(Window& window, Session& session, std::string title, Log& log)
 void Screen::receive() {
   scene_.progress = session_.progress();
   if (std::optional<Snapshot> snapshot = session_.feed().take()) receive(std::move(*snapshot));
-  if (std::optional<Image> image = session_.take_projection()) {
-    std::vector<float> some;
-    for (std::size_t index = 0; index < image->pixels.size(); index += 1 + image->pixels.size() / 3001) {
-      some.push_back(image->pixels[index]);
-    }
-    const GreyRange wanted = Histogram::of(some, 1, false).automatic;
-    const float weight = scene_.projection.samples.texture ? 0.4F : 1;
+  DirectOffer offer = session_.direct_offer();
+  scene_.direct.offer(std::move(offer.feed), offer.preferred);
+  scene_.direct.receive();
+  if (std::optional<Thumbnail> thumbnail = session_.take_projection()) {
+    const GreyRange wanted = thumbnail->develop();
+    const float weight = scene_.projection.texture && scene_.progress.scanning ? 0.4F : 1;
     GreyRange& greys = scene_.projection_greys;
     greys = {glm::mix(greys.low, wanted.low, weight), glm::mix(greys.high, wanted.high, weight)};
-    scene_.projection.samples = {{.counts = {image->size.columns, image->size.rows, 1}, .across = 2},
-                                 std::move(image->pixels)};
-    scene_.projection.samples.to_device();
+    scene_.projection = {Section::of({.size = thumbnail->image.size}), std::move(thumbnail->image.pixels)};
+    scene_.projection.to_device();
   }
   if (std::string message = session_.feed().take_message(); !message.empty()) tell(std::move(message));
   if (message_age_.seconds() > 5) message_.clear();
@@ -74,18 +58,22 @@ void Screen::receive() {
 }
 
 void Screen::receive(Snapshot snapshot) {
-  if (snapshot.grid != scene_.grid) {
-    scene_.view.reset(snapshot.grid, snapshot.up_axis);
+  if (!scene_.has_volume() || !same_space(snapshot.grid, scene_.grid)) {
+    ViewState& view = scene_.view;
+    view.ruler.reset();
+    if (std::exchange(scan_up_axis_, snapshot.up_axis) != snapshot.up_axis) view.upright = {snapshot.up_axis};
+    view.reset(snapshot.grid);
     scene_.hovered.reset();
-    scene_.reduced.reset();
+    scene_.slices = {};
   }
+  if (snapshot.grid != scene_.grid) scene_.reduced.reset();
   scene_.grid = snapshot.grid;
-  scene_.up_axis = snapshot.up_axis;
   scene_.per_mm = snapshot.per_mm;
-  for (int axis = 0; axis < 3; ++axis) {
-    if (!snapshot.planes[axis]) continue;
-    snapshot.planes[axis]->to_device();
-    scene_.planes[axis] = {std::move(*snapshot.planes[axis]), snapshot.gain};
+  for (int pane = 0; pane < 3; ++pane) {
+    std::optional<Samples>& samples = snapshot.planes[pane];
+    if (!samples) continue;
+    const Plane plane = samples->section.plane(snapshot.grid);
+    scene_.slices[pane] = Slice::of(plane, std::move(*samples), snapshot.gain);
   }
   if (snapshot.reduced) {
     snapshot.reduced->to_device();
@@ -96,56 +84,6 @@ void Screen::receive(Snapshot snapshot) {
   scene_.histogram = Histogram::of(snapshot.sparse->values, snapshot.gain, snapshot.per_mm);
   const GreyRange wanted = scene_.histogram->automatic;
   steady_greys_ = steady_greys_ && scene_.progress.scanning ? steadied(*steady_greys_, wanted) : wanted;
-}
-
-void Screen::handle(KeyPress press) {
-  ViewState& view = scene_.view;
-  const auto step = [&](int slices) {
-    if (!scene_.has_volume()) return;
-    const bool enlarged = view.enlarged_pane && view.enlarged_pane != ViewState::volume_pane;
-    scene_.step_slice(enlarged ? *view.enlarged_pane : scene_.hovered ? scene_.hovered->plane : 2, slices);
-  };
-  if (press.control) {
-    if (press.key == GLFW_KEY_S) session_.feed().request_save();
-    if (press.key == GLFW_KEY_Q) window_.close();
-    return;
-  }
-  switch (press.key) {
-    case GLFW_KEY_UP:
-      return step(1);
-    case GLFW_KEY_DOWN:
-      return step(-1);
-    case GLFW_KEY_PAGE_UP:
-      return step(10);
-    case GLFW_KEY_PAGE_DOWN:
-      return step(-10);
-    case GLFW_KEY_R:
-      return view.reset(scene_.grid, scene_.up_axis);
-    case GLFW_KEY_A:
-      view.automatic_greys = true;
-      return;
-    case GLFW_KEY_M:
-      view.shaded = !view.shaded;
-      return;
-    case GLFW_KEY_X:
-      view.cut_open = !view.cut_open;
-      return;
-    case GLFW_KEY_C:
-      view.annotations = !view.annotations;
-      return;
-    case GLFW_KEY_S:
-      screenshot_wanted_ = true;
-      return;
-    case GLFW_KEY_H:
-    case GLFW_KEY_F1:
-      help_ = !help_;
-      return;
-    case GLFW_KEY_ESCAPE:
-      if (!std::exchange(help_, false)) view.enlarged_pane.reset();
-      return;
-    default:
-      return;
-  }
 }
 
 void Screen::draw_header(const Rect& bar) {
@@ -201,24 +139,46 @@ void Screen::draw_panes(const Rect& area) {
   }
   const Progress& progress = scene_.progress;
   const double ray_seconds = !progress.scanning ? 0.03 : progress.behind() ? 0.004 : 0.014;
-  const glm::vec2 size = glm::floor(0.5F * (area.size() - px(4)));
-  const std::optional<int> enlarged = scene_.view.enlarged_pane;
-  // x–z and y–z lie side by side, where their z lines meet; x–y lies above x–z, where their x lines do.
-  static constexpr std::array<glm::vec2, 4> cells{{{1, 1}, {0, 1}, {0, 0}, {1, 0}}};
+  if (scene_.on_voxels()) scene_.move_crosshair(scene_.view.crosshair_mm);
+  const ViewState view = scene_.view;  // A click may change the layout, from the next frame on.
   for (int index = 0; index < 4; ++index) {
-    if (enlarged && enlarged != index) continue;
-    const glm::vec2 low = area.low + cells[index] * (size + px(4));
-    const Rect pane = enlarged ? area : Rect{low, low + size};
+    if (view.enlarged_pane && view.enlarged_pane != index) continue;
+    const Rect pane = pane_place(view, index, area);
+    // The profile takes the foot of the 3D view, or of its own slice when that is enlarged.
+    const bool has_profile =
+        view.ruler && (view.enlarged_pane ? view.ruler->pane : ViewState::volume_pane) == index;
+    const float foot_height = has_profile ? std::min(px(180), std::round(0.55F * pane.size().y)) : 0;
+    const Rect foot{{pane.low.x, pane.high.y - foot_height}, pane.high};
+    const Rect seen{pane.low, foot.at(1, 0)};
     canvas_.clear(pane, IM_COL32_BLACK);
-    ImGui::PushClipRect(im(pane.low), im(pane.high), true);
+    ImGui::PushClipRect(im(seen.low), im(seen.high), true);
     if (index == ViewState::volume_pane) {
-      volume_pane(scene_, canvas_, caster_, pane, ray_seconds);
+      volume_pane(scene_, canvas_, caster_, seen, ray_seconds);
       refining_ = caster_.busy();
     } else {
-      slice_pane(scene_, canvas_, index, pane);
+      slice_pane(scene_, canvas_, index, pane, seen);
     }
     ImGui::PopClipRect();
+    if (has_profile && profile_pane(scene_, canvas_, foot))
+      save(".csv",
+           [&](const std::filesystem::path& file) { write_text_file(file, scene_.profile.as_csv()); });
   }
+}
+
+void Screen::request_slices(const Rect& area) {
+  if (!scene_.has_volume()) return;
+  const ViewState& view = scene_.view;
+  VolumeFeed::Request request{scene_.grid};
+  std::array<std::optional<Plane>, 3> direct_planes;
+  for (int pane = 0; pane < 3; ++pane) {
+    const PaneMapping mapping(view, scene_.grid, pane, pane_place(view, pane, area), px(8));
+    request.sections[pane] = scene_.section(mapping, pane, canvas_.density().x);
+    // Two samples to a detector pixel lose nothing to the screen's own interpolation.
+    if (scene_.direct.on() && view.enlarged_pane.value_or(pane) == pane)
+      direct_planes[pane] = mapping.visible_plane(0.5 * scene_.detail_mm(), canvas_.density().x);
+  }
+  session_.feed().want(request);
+  scene_.direct.want(direct_planes);
 }
 
 void Screen::draw() {
@@ -235,24 +195,29 @@ void Screen::draw() {
                ImGuiWindowFlags_NoDecoration | ImGuiWindowFlags_NoBackground | ImGuiWindowFlags_NoMove |
                    ImGuiWindowFlags_NoScrollWithMouse | ImGuiWindowFlags_NoNav);
   const float margin = px(16);
-  const Rect panes{{px(6), px(44)}, size - glm::vec2(px(292), px(28))};
-  draw_header({{margin, 0}, {size.x - px(8), panes.low.y}});
+  const Rect panes{{px(6), px(74)}, size - glm::vec2(px(292), px(28))};
+  draw_header({{margin, 0}, {size.x - px(8), px(44)}});
+  scene_.hint.clear();
   draw_panes(panes);
-  sidebar(scene_, canvas_, {{panes.high.x + margin, panes.low.y - px(10)}, {size.x - margin, panes.high.y}});
+  sidebar(scene_, canvas_, {{panes.high.x + margin, px(34)}, {size.x - margin, panes.high.y}});
+  if (scene_.has_volume()) toolbar(scene_, {{panes.low.x, px(43)}, {panes.high.x, panes.low.y}});
   draw_footer({{margin, panes.high.y}, {size.x - margin, size.y}});
   if (help_) draw_help(panes.centre());
   ImGui::End();
   window_.draw_interface();
-  if (std::exchange(screenshot_wanted_, false)) save_screenshot();
+  if (std::exchange(screenshot_wanted_, false))
+    save(".png",
+         [&](const std::filesystem::path& file) { write_png(file, canvas_.size(), 3, canvas_.read()); });
   window_.present();
-  session_.feed().want(scene_.grid, scene_.view.crosshair);
+  request_slices(panes);
   session_.count_drawn_frame();
 }
 
-void Screen::save_screenshot() {
+void Screen::save(std::string_view extension,
+                  const std::function<void(const std::filesystem::path&)>& write) {
   try {
-    const std::filesystem::path file = unused_file_name(".png");
-    write_png(file, canvas_.size(), 3, canvas_.read());
+    const std::filesystem::path file = unused_file_name(extension);
+    write(file);
     log_.note("Saved " + file.string());
     tell("Saved " + file.string());
   } catch (const std::exception& error) {

@@ -13,6 +13,8 @@ class Screen {
   void draw();
   /// Whether the next frame would differ even with no input and no news.
   bool animating() const { return refining_ || !message_.empty(); }
+  /// Returns whether slices from the views have changed.
+  bool poll_direct() { return scene_.direct.poll(); }
   const Progress& progress() const { return scene_.progress; }
 
  private:
@@ -22,7 +24,8 @@ class Screen {
   void draw_header(const Rect& bar);
   void draw_footer(const Rect& bar);
   void draw_panes(const Rect& area);
-  void save_screenshot();
+  void request_slices(const Rect& area);
+  void save(std::string_view extension, const std::function<void(const std::filesystem::path&)>& write);
   void tell(std::string message);
 
   Window& window_;
@@ -33,6 +36,7 @@ class Screen {
   RayCaster caster_;
   Scene scene_;
   std::optional<GreyRange> steady_greys_;
+  std::optional<int> scan_up_axis_;
   std::string message_;
   Stopwatch message_age_;
   bool help_ = false;

@@ -3,30 +3,19 @@
 #include <algorithm>
 #include <cmath>
 #include <glm/trigonometric.hpp>
+#include <numbers>
 
 namespace conestream::viewer {
 namespace {
 
 constexpr double rate_span_seconds = 2;
 
-void mark_degrees(std::bitset<360>& degrees, double angle_rad, double step_rad) {
+template <class Mark>
+void for_degrees(double angle_rad, double step_rad, const Mark& mark) {
   const double middle = glm::degrees(angle_rad) + 360;
   const double half = std::clamp(0.5 * glm::degrees(step_rad), 0.0, 180.0);
   if (!std::isfinite(middle + half)) return;
-  for (int degree = static_cast<int>(middle - half); degree <= middle + half; ++degree)
-    degrees.set(degree % 360);
-}
-
-Image thumbnail(const Image& image, bool flip_rows) {
-  constexpr int side = 256;
-  const int step = (std::max(image.size.columns, image.size.rows) + side - 1) / side;
-  Image small({(image.size.columns + step - 1) / step, (image.size.rows + step - 1) / step});
-  for (int row = 0; row < small.size.rows; ++row) {
-    float* line = small.row(flip_rows ? small.size.rows - 1 - row : row);
-    for (int column = 0; column < small.size.columns; ++column)
-      line[column] = image.at(column * step, row * step);
-  }
-  return small;
+  for (int degree = static_cast<int>(middle - half); degree <= middle + half; ++degree) mark(degree % 360);
 }
 
 }  // namespace
@@ -43,9 +32,11 @@ void Session::attach(const Plan& plan, Pipeline& pipeline) {
                  plan.views()};
     for (int view = 0; view < plan.views(); ++view) {
       run_.planned_rad += plan.trajectory.step_rad(view);
-      mark_degrees(progress_.planned_degrees, run_.orbit.angle_rad(plan.poses[view]),
-                   plan.trajectory.step_rad(view));
+      for_degrees(run_.orbit.angle_rad(plan.poses[view]), plan.trajectory.step_rad(view),
+                  [&](int degree) { progress_.planned_degrees.set(degree); });
     }
+    progress_.rotation_axis = run_.orbit.axis;
+    run_.counts = CountScale::of(plan.corrector->corrections());
   }
   feed_.follow(plan, pipeline);
   changed_ = true;
@@ -59,9 +50,9 @@ void Session::detach() {
   run_.pipeline = nullptr;
   progress_.scanning = false;
   changed_ = true;
-  if (run_.frames_shown < 2) return;
+  if (progress_.frames_shown < 2) return;
   const double seconds = run_.recent.back().seconds - run_.first->seconds;
-  progress_.frames_per_second = (run_.frames_shown - 1) / seconds;
+  progress_.frames_per_second = (progress_.frames_shown - 1) / seconds;
   log_.note(fmt::format("Viewer: drew {:.1f} frames/s while the scan came in at {:.1f} frames/s",
                         (run_.recent.back().frames_drawn - run_.first->frames_drawn) / seconds,
                         progress_.frames_per_second));
@@ -71,16 +62,9 @@ void Session::show_frame(const Frame& frame) {
   const std::scoped_lock lock(mutex_);
   if (run_.pipeline == nullptr || frame.pixels.empty()) return;
   const Orbit& orbit = run_.orbit;
-  progress_.newest_angle_rad = orbit.angle_rad(frame.pose);
-  mark_degrees(progress_.covered_degrees, *progress_.newest_angle_rad, frame.step_rad);
-  run_.waiting_steps_rad.push_back(frame.step_rad);
-  // Nothing takes steps off while the window is minimised.
-  if (const int done = run_.pipeline->stats().frames_done; done - run_.frames_weighed > 4096) {
-    run_.done_rad += run_.waiting_steps_rad.front();
-    run_.waiting_steps_rad.pop_front();
-    ++run_.frames_weighed;
-  }
-  ++run_.frames_shown;
+  ++progress_.frames_shown;
+  turn_dial(frame);
+  if (!progress_.rolling) weigh(frame);
   run_.recent.push_back({clock_.seconds(), frames_drawn_});
   if (!run_.first) run_.first = run_.recent.back();
   while (run_.recent.size() > 2 && run_.recent[1].seconds < run_.recent.back().seconds - rate_span_seconds) {
@@ -88,8 +72,47 @@ void Session::show_frame(const Frame& frame) {
   }
   const bool rows_descend =
       frame.pose.project(orbit.centre_mm + orbit.axis).y < frame.pose.project(orbit.centre_mm).y;
-  projection_ = thumbnail(frame.pixels, rows_descend);
+  projection_ = Thumbnail::of(frame.pixels, rows_descend, run_.counts);
   if (!changed_.exchange(true)) Window::wake();
+}
+
+void Session::turn_dial(const Frame& frame) {
+  const double angle_rad = run_.orbit.angle_rad(frame.pose);
+  const double step_rad = angle_rad - progress_.newest_angle_rad.value_or(angle_rad);
+  run_.turned_rad += std::remainder(step_rad, 2 * std::numbers::pi);
+  progress_.turns = std::abs(run_.turned_rad) / (2 * std::numbers::pi);
+  progress_.newest_angle_rad = angle_rad;
+  for_degrees(angle_rad, progress_.rolling ? run_.planned_rad / progress_.planned_views : frame.step_rad,
+              [&](int degree) { run_.newest_frame_at[degree] = progress_.frames_shown; });
+}
+
+void Session::weigh(const Frame& frame) {
+  run_.waiting_steps_rad.push_back(frame.step_rad);
+  // Nothing takes steps off while the window is minimised.
+  if (const int done = run_.pipeline->stats().frames_done; done - run_.frames_weighed > 4096) {
+    run_.done_rad += run_.waiting_steps_rad.front();
+    run_.waiting_steps_rad.pop_front();
+    ++run_.frames_weighed;
+  }
+}
+
+void Session::show_as_rolling() {
+  const std::scoped_lock lock(mutex_);
+  progress_.rolling = true;
+  run_.waiting_steps_rad.clear();
+  changed_ = true;
+}
+
+void Session::offer_direct(std::shared_ptr<DirectFeed> feed, bool preferred) {
+  DirectOffer offer{std::move(feed), preferred};  // The old feed ends outside the lock.
+  const std::scoped_lock lock(mutex_);
+  std::swap(direct_, offer);
+  changed_ = true;
+}
+
+DirectOffer Session::direct_offer() {
+  const std::scoped_lock lock(mutex_);
+  return direct_;
 }
 
 void Session::show_volume(const Grid& grid, const SliceReader& read_slices) {
@@ -106,6 +129,7 @@ void Session::set_status(std::string text, int queued_frames) {
 
 double Session::share_of_scan(int frames) {
   const std::scoped_lock lock(mutex_);
+  if (progress_.rolling) return frames > 0 ? 1 : 0;
   for (; run_.frames_weighed < frames && !run_.waiting_steps_rad.empty(); ++run_.frames_weighed) {
     run_.done_rad += run_.waiting_steps_rad.front();
     run_.waiting_steps_rad.pop_front();
@@ -122,6 +146,10 @@ void Session::update_counts() {
   progress_.frames_done = stats.frames_done;
   progress_.backlog = progress_.frames_in - stats.frames_done;
   progress_.window = stats.window;
+  const std::int64_t dropped =
+      progress_.rolling ? std::max<std::int64_t>(progress_.frames_shown - progress_.planned_views, 0) : 0;
+  for (int degree = 0; degree < 360; ++degree)
+    progress_.covered_degrees[degree] = run_.newest_frame_at[degree] > dropped;
   if (run_.recent.size() < 2) return;
   // The rate falls when frames stop coming.
   const double span = run_.recent.back().seconds - run_.recent.front().seconds;
@@ -136,7 +164,7 @@ Progress Session::progress() {
   return progress_;
 }
 
-std::optional<Image> Session::take_projection() {
+std::optional<Thumbnail> Session::take_projection() {
   const std::scoped_lock lock(mutex_);
   return std::exchange(projection_, std::nullopt);
 }

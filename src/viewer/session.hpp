@@ -4,6 +4,7 @@
 #include <deque>
 
 #include "viewer/monitor.hpp"
+#include "viewer/thumbnail.hpp"
 #include "viewer/volume_feed.hpp"
 
 namespace conestream::viewer {
@@ -22,9 +23,19 @@ struct Progress {
   std::bitset<360> planned_degrees;
   std::bitset<360> covered_degrees;
   std::optional<double> newest_angle_rad;
+  glm::dvec3 rotation_axis{0};
+  /// The volume holds the newest views only, and the covered degrees are theirs.
+  bool rolling = false;
+  std::int64_t frames_shown = 0;
+  double turns = 0;
 
   /// More frames wait than the windows being filled and applied account for.
   bool behind() const { return backlog > 2 * window + 8; }
+};
+
+struct DirectOffer {
+  std::shared_ptr<DirectFeed> feed;
+  bool preferred = false;
 };
 
 /// The run's side of the window.
@@ -37,14 +48,17 @@ class Session final : public Monitor {
   void detach() override;
   void show_frame(const Frame& frame) override;
   void show_volume(const Grid& grid, const SliceReader& read_slices) override;
+  void offer_direct(std::shared_ptr<DirectFeed> feed, bool preferred) override;
+  void show_as_rolling() override;
   void set_status(std::string text, int queued_frames) override;
   bool close_requested() const override { return close_requested_; }
 
   void request_close() { close_requested_ = true; }
   VolumeFeed& feed() { return feed_; }
   Progress progress();
-  /// The newest frame, reduced and with its bottom row first, if it has not been taken yet.
-  std::optional<Image> take_projection();
+  DirectOffer direct_offer();
+  /// The newest frame, if it has not been taken yet.
+  std::optional<Thumbnail> take_projection();
   /// Whether there is something new to draw.
   bool take_change() { return changed_.exchange(false) || feed_.has_snapshot(); }
   void count_drawn_frame() { ++frames_drawn_; }
@@ -52,7 +66,7 @@ class Session final : public Monitor {
  private:
   struct Arrival {
     double seconds;
-    int frames_drawn;
+    std::int64_t frames_drawn;
   };
   struct Run {
     Pipeline* pipeline = nullptr;
@@ -61,11 +75,15 @@ class Session final : public Monitor {
     std::deque<double> waiting_steps_rad;
     double done_rad = 0;
     int frames_weighed = 0;
-    int frames_shown = 0;
+    double turned_rad = 0;
+    std::array<std::int64_t, 360> newest_frame_at{};  ///< For each degree; counted from 1.
+    std::optional<CountScale> counts;
     std::optional<Arrival> first;
     std::deque<Arrival> recent;
   };
 
+  void weigh(const Frame& frame);
+  void turn_dial(const Frame& frame);
   double share_of_scan(int frames);
   void update_counts();
 
@@ -73,12 +91,13 @@ class Session final : public Monitor {
   const Stopwatch clock_;
   std::atomic<bool> close_requested_ = false;
   std::atomic<bool> changed_ = true;
-  std::atomic<int> frames_drawn_ = 0;
+  std::atomic<std::int64_t> frames_drawn_ = 0;
   std::mutex mutex_;
   Run run_;
   Progress progress_;
   int queued_frames_ = 0;
-  std::optional<Image> projection_;
+  std::optional<Thumbnail> projection_;
+  DirectOffer direct_;
   VolumeFeed feed_;  // Last: its thread calls share_of_scan().
 };
 

@@ -1,35 +1,12 @@
 #include <algorithm>
 #include <cmath>
+#include <glm/geometric.hpp>
 #include <glm/trigonometric.hpp>
 
 #include "viewer/scene.hpp"
 
 namespace conestream::viewer {
 namespace {
-
-// Hands out the sidebar from the top down.
-struct Column {
-  Rect rest;
-
-  Rect take(float height) {
-    const Rect taken{rest.low, {rest.high.x, rest.low.y + height}};
-    rest.low.y += height;
-    return taken;
-  }
-  void heading(const std::string& title, const std::string& aside = {}) {
-    const Rect line = take(px(36));
-    const float y = line.low.y + px(20);
-    const float left = draw_text({line.low.x, y}, title, colour::label, Font::small, {0, 0.5});
-    const float right = draw_text({line.high.x, y}, aside, colour::label, Font::small, {1, 0.5});
-    draw_line({line.low.x + left + px(8), y}, {line.high.x - right - (aside.empty() ? 0 : px(8)), y},
-              colour::rule);
-  }
-  void row(const std::string& label, const std::string& value, ImU32 ink = colour::text) {
-    const Rect line = take(px(22));
-    draw_text(line.at(0, 0.5), label, colour::label, Font::small, {0, 0.5});
-    draw_text(line.at(1, 0.5), value, ink, Font::body, {1, 0.5});
-  }
-};
 
 // Seen from the tip of the rotation axis, with angle 0 to the right.
 void draw_dial(const Progress& progress, glm::vec2 centre, float radius) {
@@ -61,17 +38,31 @@ void draw_dial(const Progress& progress, glm::vec2 centre, float radius) {
     list.AddCircleFilled(source, px(8), colour::panel, 20);
     list.AddCircleFilled(source, px(5), colour::text, 20);
   }
-  const int percent = std::min(100, 100 * progress.frames_done / std::max(progress.planned_views, 1));
+  if (progress.rolling) {
+    draw_text(centre - glm::vec2(0, px(5)),
+              fmt::format("{:.{}f}", progress.turns, progress.turns < 1000 ? 1 : 0), colour::text,
+              progress.turns < 1e4 ? Font::large : Font::body, {0.5, 0.5});
+    draw_text(centre + glm::vec2(0, px(16)), "turns", colour::label, Font::small, {0.5, 0.5});
+    return;
+  }
+  const int percent =
+      std::min(100, static_cast<int>(100.0 * progress.frames_done / std::max(progress.planned_views, 1)));
   draw_text(centre, fmt::format("{}%", percent), colour::text, Font::large, {0.5, 0.5});
 }
 
 void scan_section(const Progress& progress, Column& column) {
-  column.heading("SCAN", fmt::format("{} views", progress.planned_views));
+  column.heading(progress.rolling ? "ROLLING" : "SCAN",
+                 fmt::format("{}{} views", progress.rolling ? "newest " : "", progress.planned_views));
   const Rect block = column.take(px(120));
   draw_dial(progress, block.low + px(60), px(53));
   Column counts{{block.low + glm::vec2(px(138), px(16)), block.high}};
-  counts.row("Frames in", std::to_string(progress.frames_in));
-  counts.row("Done", std::to_string(progress.frames_done));
+  if (progress.rolling) {
+    counts.row("In", std::to_string(progress.frames_shown));
+    counts.row("Held", std::to_string(std::min<std::int64_t>(progress.frames_shown, progress.planned_views)));
+  } else {
+    counts.row("Frames in", std::to_string(progress.frames_in));
+    counts.row("Done", std::to_string(progress.frames_done));
+  }
   counts.row("Backlog", std::to_string(progress.backlog), progress.behind() ? colour::alert : colour::text);
   counts.row("Rate", fmt::format("{:.1f}/s", progress.frames_per_second));
 }
@@ -81,12 +72,13 @@ void projection_section(const Scene& scene, const Canvas& canvas, Column& column
   column.heading("PROJECTION", angle_rad ? fmt::format("{:.1f}°", glm::degrees(*angle_rad)) : "");
   const Rect well = column.take(height);
   canvas.clear(well, colour::well);
-  const Samples& samples = scene.projection.samples;
+  const Samples& samples = scene.projection;
   if (!samples.texture) return;
-  const glm::vec2 pixels(samples.lattice.counts);
+  const glm::vec2 pixels(samples.section.lattice.counts);
   glm::vec2 size = pixels * std::min(well.size().x / pixels.x, well.size().y / pixels.y);
   size.y = std::max(size.y, px(16));  // A fan beam's one row.
-  canvas.draw(samples.texture.id(), {well.centre() - 0.5F * size, well.centre() + 0.5F * size}, well, 1,
+  const bool upside_down = glm::dot(scene.progress.rotation_axis, scene.view.upright.directions()[2]) < -0.5;
+  canvas.draw(samples.texture.id(), {well.centre() - 0.5F * size, well.centre() + 0.5F * size}, upside_down,
               scene.projection_greys);
 }
 
@@ -123,10 +115,10 @@ void draw_histogram(const Histogram& histogram, ViewState& view, const Rect& plo
   for (const float x : {left, right}) draw_line({x, plot.low.y}, {x, floor}, colour::text);
 }
 
-void contrast_section(Scene& scene, const Canvas& canvas, Column& column) {
+void contrast_section(Scene& scene, const Canvas& canvas, Column& column, float plot_height) {
   ViewState& view = scene.view;
   column.heading("CONTRAST", scene.per_mm ? "1/mm" : "");
-  const Rect plot = column.take(px(76));
+  const Rect plot = column.take(plot_height);
   canvas.clear(plot, colour::well);
   if (scene.histogram) draw_histogram(*scene.histogram, view, plot);
   const Rect labels = column.take(px(24));
@@ -149,27 +141,35 @@ void contrast_section(Scene& scene, const Canvas& canvas, Column& column) {
 }
 
 void probe_section(const Scene& scene, Column& column) {
-  const Probe probe = scene.hovered.value_or(Probe{scene.view.crosshair, 2});
-  const Shown& shown = scene.planes[probe.plane];
-  const glm::ivec3 axes = plane_axes(probe.plane);
-  glm::ivec3 voxel = probe.voxel;
-  voxel[axes.z] = shown.samples.lattice.first[axes.z];
-  float value = 0;
-  glGetTextureSubImage(shown.samples.texture.id(), 0, voxel[axes.x], voxel[axes.y], 0, 1, 1, 1, GL_RED,
-                       GL_FLOAT, sizeof value, &value);
+  const ViewState& view = scene.view;
+  const Grid& grid = scene.grid;
+  const int main_pane =
+      view.enlarged_pane.value_or(2) == ViewState::volume_pane ? 2 : view.enlarged_pane.value_or(2);
+  Probe probe = scene.hovered.value_or(Probe{view.crosshair_mm, main_pane});
+  const Slice& slice = scene.top_slice(probe.pane);
+  const bool shown = slice.faces(view.frames[probe.pane][2]);
+  // On the slice that is on the screen, which may be a moment behind the crosshair.
+  if (shown) probe.position_mm = slice.plane.position_mm(slice.pixel(probe.position_mm));
+  const glm::ivec3 voxel =
+      glm::clamp(glm::ivec3(glm::round((probe.position_mm - grid.origin_mm) / grid.spacing_mm)),
+                 glm::ivec3(0), grid.size - 1);
+  if (scene.on_voxels()) probe.position_mm = grid.position_mm(voxel);
+  const float value = shown ? slice.values_at({&probe.position_mm, 1})[0] : NAN;
 
-  column.heading(voxel == scene.view.crosshair ? "CROSSHAIR" : "CURSOR",
-                 fmt::format("voxel {}, {}, {}", voxel.x, voxel.y, voxel.z));
+  column.heading(
+      glm::distance(probe.position_mm, view.crosshair_mm) < 0.01 * scene.detail_mm() ? "CROSSHAIR" : "CURSOR",
+      fmt::format("voxel {}, {}, {}", voxel.x, voxel.y, voxel.z));
   const Rect line = column.take(px(30));
-  const float width = draw_text(line.low, format_value(value * shown.gain), colour::text, Font::large);
+  const float width = draw_text(line.low, format_value(value), colour::text, Font::large);
   if (scene.per_mm) draw_text(line.low + glm::vec2(width + px(6), px(10)), "/mm", colour::label, Font::small);
   const Rect place = column.take(px(22));
   for (int axis = 0; axis < 3; ++axis) {
     const glm::vec2 at = place.at(0.3F * axis, 0.5);
     draw_text(at, {axis_names[axis]}, colour::axes[axis], Font::body, {0, 0.5});
-    draw_text(at + glm::vec2(px(13), 0),
-              format_mm(scene.grid.position_mm(voxel)[axis], scene.grid.spacing_mm[axis]), colour::text,
-              Font::body, {0, 0.5});
+    draw_text(
+        at + glm::vec2(px(13), 0),
+        format_mm(probe.position_mm[axis], scene.direct.on() ? scene.detail_mm() : grid.spacing_mm[axis]),
+        colour::text, Font::body, {0, 0.5});
   }
   draw_text(place.at(1, 0.5), "mm", colour::label, Font::small, {1, 0.5});
 }
@@ -192,15 +192,17 @@ void volume_section(const Scene& scene, Column& column) {
 void sidebar(Scene& scene, const Canvas& canvas, const Rect& area) {
   Column column{area};
   const bool has_scan = scene.progress.planned_views > 0;
+  if (has_scan) scan_section(scene.progress, column);
+  if (scene.direct.feed() != nullptr) direct_section(scene, column);
+  const float spare = column.rest.size().y - px(162 + 88);
   if (has_scan) {
-    scan_section(scene.progress, column);
     // The projection takes what the sections below leave.
-    const float height = std::min(column.rest.size().y - px(36 + 162 + 88), area.size().x);
+    const float height = std::min(spare - px(36), area.size().x);
     if (height >= px(32)) projection_section(scene, canvas, column, height);
   }
   if (!scene.has_volume()) return;
   if (!has_scan) volume_section(scene, column);
-  contrast_section(scene, canvas, column);
+  contrast_section(scene, canvas, column, std::clamp(px(76) + spare, px(32), px(76)));
   probe_section(scene, column);
 }
 

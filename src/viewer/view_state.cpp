@@ -2,73 +2,60 @@
 
 #include <algorithm>
 #include <cmath>
+#include <glm/ext/matrix_transform.hpp>
 #include <glm/geometric.hpp>
+#include <glm/vector_relational.hpp>
 
 namespace conestream::viewer {
+namespace {
 
-Histogram Histogram::of(std::span<const float> values, float gain, bool attenuation) {
-  std::vector<float> finite;
-  finite.reserve(values.size());
-  for (const float value : values) {
-    if (std::abs(value * gain) < 1e30F) finite.push_back(value * gain);
-  }
-  Histogram histogram;
-  if (finite.empty()) return histogram;
-  const auto quantile = [&](double share) {
-    const auto nth = finite.begin() + std::lround(share * static_cast<double>(finite.size() - 1));
-    std::nth_element(finite.begin(), nth, finite.end());
-    return *nth;
-  };
-  // The fewer the views, the more voxels lie on bright streaks.
-  GreyRange range{quantile(0.02), quantile(1 - std::min(0.005 * gain, 0.03))};
-  if (attenuation) range.low = 0;
-  // A small object in empty space lies wholly above the quantile.
-  const float top = quantile(1);
-  if (range.width() < 0.02F * (top - range.low)) range.high = top;
-  // Air's ripple and streaks: a range that reaches a little below 0 is better begun there.
-  if (range.low < 0 && -range.low < 0.2F * range.high) range.low = 0;
-  if (!(range.width() > 0)) range.high = range.low + std::max(1e-3F, std::abs(range.low));
-  range.high += 0.1F * range.width();
-  histogram.automatic = range;
-  histogram.span = {range.low - 0.15F * range.width(), range.high + 0.3F * range.width()};
-
-  const float bins = histogram.counts.size();
-  for (const float value : finite) {
-    const float bin = (value - histogram.span.low) / histogram.span.width() * bins;
-    if (bin >= 0 && bin < bins) ++histogram.counts[static_cast<int>(bin)];
-  }
-  return histogram;
+glm::dmat3 straight_frame(const Upright& upright, int pane) {
+  const glm::dmat3 directions = upright.directions();
+  const glm::ivec3 sides = plane_axes(pane);
+  return {directions[sides.x], directions[sides.y], directions[sides.z]};
 }
 
-GreyRange steadied(GreyRange current, GreyRange wanted) {
-  const float change = std::abs(wanted.low - current.low) + std::abs(wanted.high - current.high);
-  return change > 0.15F * wanted.width() ? wanted : current;
-}
+}  // namespace
 
 double scale_bar_mm(double most_mm) {
   const double decade = std::pow(10.0, std::floor(std::log10(most_mm)));
   return decade * (most_mm >= 5 * decade ? 5 : most_mm >= 2 * decade ? 2 : 1);
 }
 
-glm::mat3 Camera::world_from_view() const {
-  glm::vec3 eye(0);
-  glm::vec3 right(0);
-  eye[(up_axis + 1) % 3] = std::cos(azimuth_rad) * std::cos(elevation_rad);
-  eye[(up_axis + 2) % 3] = std::sin(azimuth_rad) * std::cos(elevation_rad);
-  eye[up_axis] = std::sin(elevation_rad);
-  right[(up_axis + 1) % 3] = -std::sin(azimuth_rad);
-  right[(up_axis + 2) % 3] = std::cos(azimuth_rad);
-  return {right, glm::cross(eye, right), eye};
+int nearest_axis(glm::dvec3 direction) {
+  const glm::dvec3 size = glm::abs(direction);
+  return size.x >= std::max(size.y, size.z) ? 0 : size.y >= size.z ? 1 : 2;
 }
 
-void ViewState::reset(const Grid& grid, int up_axis) {
-  crosshair = grid.size / 2;
+bool in_volume(const Grid& grid, glm::dvec3 point_mm) {
+  return glm::all(glm::lessThanEqual(glm::abs(point_mm - grid.centre_mm()),
+                                     0.5 * glm::dvec3(grid.size) * grid.spacing_mm));
+}
+
+glm::dmat3 Upright::directions() const {
+  const glm::dmat3 world(1);
+  const glm::dvec3 up = flipped ? -world[axis] : world[axis];
+  glm::dvec3 first = world[(axis + 1) % 3];
+  for (int turn = 0; turn < quarter_turns; ++turn) first = glm::cross(first, up);
+  return {first, glm::cross(up, first), up};
+}
+
+glm::mat3 Camera::world_from_view(const Upright& upright) const {
+  const glm::vec3 eye(std::cos(azimuth_rad) * std::cos(elevation_rad),
+                      std::sin(azimuth_rad) * std::cos(elevation_rad), std::sin(elevation_rad));
+  const glm::vec3 right(-std::sin(azimuth_rad), std::cos(azimuth_rad), 0);
+  return glm::mat3(upright.directions()) * glm::mat3(right, glm::cross(eye, right), eye);
+}
+
+void ViewState::reset(const Grid& grid) {
+  straighten();
+  crosshair_mm = grid.position_mm(grid.size / 2);
   zoom = 1;
   pan_mm = glm::dvec3(0);
-  camera = {.up_axis = up_axis};
+  camera = {};
   enlarged_pane.reset();
-  for (int axis = 0; axis < 3; ++axis) {
-    if (grid.size[axis] == 1) enlarged_pane = axis;
+  for (int pane = 0; pane < 3; ++pane) {
+    if (grid.size[axis_of(pane)] == 1) enlarged_pane = pane;
   }
 }
 
@@ -76,6 +63,58 @@ void ViewState::set_greys(GreyRange range) {
   if (!(range.width() > 1e-30F && range.width() < 1e30F)) return;
   greys = range;
   automatic_greys = false;
+}
+
+bool ViewState::straight(int pane) const {
+  return frames[pane] == straight_frame(upright, pane);
+}
+
+void ViewState::set_frame(int pane, const glm::dmat3& frame) {
+  if (ruler && ruler->pane == pane && frame != frames[pane]) {
+    for (glm::dvec3& end_mm : ruler->ends_mm)
+      end_mm = crosshair_mm + frame * ((end_mm - crosshair_mm) * frames[pane]);
+  }
+  frames[pane] = frame;
+}
+
+void ViewState::turn_others(int pane, double angle_rad) {
+  if (angle_rad == 0) return;
+  const glm::dmat3 turn(glm::rotate(glm::dmat4(1), angle_rad, glm::cross(frames[pane][0], frames[pane][1])));
+  for (const int other : {(pane + 1) % 3, (pane + 2) % 3}) set_frame(other, turn * frames[other]);
+}
+
+void ViewState::straighten() {
+  for (int pane = 0; pane < 3; ++pane) set_frame(pane, straight_frame(upright, pane));
+}
+
+void ViewState::stand(const Upright& wanted) {
+  straighten();
+  const glm::ivec3 axes_before(axis_of(0), axis_of(1), axis_of(2));
+  upright = wanted;
+  std::array<int, 3> pane_across{};
+  for (int pane = 0; pane < 3; ++pane) {
+    frames[pane] = straight_frame(upright, pane);
+    pane_across[axis_of(pane)] = pane;
+  }
+  if (ruler) ruler->pane = pane_across[axes_before[ruler->pane]];
+  if (enlarged_pane && enlarged_pane != volume_pane) enlarged_pane = pane_across[axes_before[*enlarged_pane]];
+}
+
+void ViewState::move_crosshair(glm::dvec3 target_mm, const Grid& grid, bool to_voxel) {
+  const glm::dvec3 inside_mm = glm::clamp(target_mm, grid.origin_mm, grid.position_mm(grid.size - 1));
+  if (straight()) {
+    crosshair_mm =
+        to_voxel ? grid.position_mm(glm::round((inside_mm - grid.origin_mm) / grid.spacing_mm)) : inside_mm;
+    return;
+  }
+  // It stops on its way, since sliding along the volume's face would take it out of its plane.
+  const glm::dvec3 way_mm = target_mm - crosshair_mm;
+  double share = 1;
+  for (int axis = 0; axis < 3; ++axis) {
+    if (std::abs(way_mm[axis]) > 1e-6 * grid.spacing_mm[axis])
+      share = std::min(share, (inside_mm - crosshair_mm)[axis] / way_mm[axis]);
+  }
+  crosshair_mm += std::max(share, 0.0) * way_mm;
 }
 
 }  // namespace conestream::viewer

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <atomic>
 #include <condition_variable>
 #include <functional>
 #include <mutex>
@@ -8,9 +7,7 @@
 
 #include "base/stopwatch.hpp"
 #include "io/images/volume_file.hpp"
-#include "recon/pipeline.hpp"
-#include "viewer/snapshot.hpp"
-#include "viewer/window.hpp"
+#include "viewer/backend_link.hpp"
 
 namespace conestream::viewer {
 
@@ -23,21 +20,28 @@ class VolumeFeed {
  public:
   /// The share of the scan's weight that the first so many frames hold.
   using ShareOfScan = std::function<double(int frames)>;
+  using Sections = std::array<std::optional<Section>, 3>;
+  /// What each pane shows, if the volume is still on this grid.
+  struct Request {
+    Grid grid;
+    Sections sections;
+
+    bool operator==(const Request&) const = default;
+  };
 
   VolumeFeed(Window& window, Log& log, ShareOfScan share);
   ~VolumeFeed();
   VolumeFeed(const VolumeFeed&) = delete;
   VolumeFeed& operator=(const VolumeFeed&) = delete;
 
-  void prepare(Engine& engine);
+  void prepare(Engine& engine) { link_.prepare(engine); }
   void follow(const Plan& plan, Pipeline& pipeline);
   /// Lets go of the pipeline, and shows a copy of its volume if asked to.
   void release(bool keep_copy);
   void hold(Volume volume);
   void hold_copy(const Grid& grid, const SliceReader& read_slices);
 
-  /// The slices to take, if the volume is still on this grid.
-  void want(const Grid& grid, glm::ivec3 voxel);
+  void want(const Request& request);
   /// For the window's thread. Absent while there is nothing new or the device is still drawing it.
   std::optional<Snapshot> take();
   bool has_snapshot() const;
@@ -47,18 +51,27 @@ class VolumeFeed {
   std::string take_message();
 
  private:
-  struct Device;
-  struct Source {
+  struct Facts {
     Grid grid;
     int up_axis = 2;
     bool per_mm = false;
     int planned_views = 0;
-    Pipeline* pipeline = nullptr;
-    Volume still;
-    int still_frames = 0;
+    int frames = 0;
+    double share = 1;  ///< Of the scan's weight, in those frames.
+  };
+  struct Growing {
+    Pipeline* pipeline;
+    Facts facts;
+    bool in_place;
+  };
+  struct Still {
+    Facts facts;
+    Volume volume;
     bool thinned = false;
-    // What the window has, and when more may be taken.
-    glm::ivec3 slices_sent{-1};
+  };
+  /// What the window has, and when more may be taken.
+  struct Sent {
+    Sections sections;
     int planes_frames = -1;
     int reduced_frames = -1;
     double planes_due_seconds = 0;
@@ -66,27 +79,25 @@ class VolumeFeed {
   };
 
   void run();
-  void keep_thinned(const Grid& grid, const SliceReader& read_slices);
-  void refresh(glm::ivec3 voxel);
-  void fill_from(Backprojector& backprojector, Snapshot& snapshot);
+  void keep_thinned(Facts facts, const SliceReader& read_slices);
+  void refresh(const Request& request);
   void save();
   void tell(std::string message);
 
-  Window& window_;
   Log& log_;
+  BackendLink link_;
   ShareOfScan share_;
   const bool software_;
   const Stopwatch clock_;
 
   std::mutex source_mutex_;  // Held through a visit, so the window's thread never takes it.
-  Source source_;
+  std::optional<Growing> growing_;
+  std::optional<Still> still_;  // Where there are both, this one is shown.
+  Sent sent_;
 
   mutable std::mutex mutex_;
   std::condition_variable changed_;
-  std::vector<std::weak_ptr<Device>> devices_;
-  std::atomic<bool> shared_context_taken_ = false;
-  Grid wanted_grid_;
-  glm::ivec3 wanted_voxel_{0};
+  Request request_;
   std::optional<Snapshot> ready_;
   std::string message_;
   bool save_requested_ = false;

@@ -92,6 +92,9 @@ void Window::open(const std::string& title) {
   context_ = std::make_unique<WindowContext>(window_);
   glfwSwapInterval(0);  // Frames are paced by their cost, which waiting for the screen would hide.
 
+  glm::dvec2 cursor(0);
+  glfwGetCursorPos(window_, &cursor.x, &cursor.y);
+  cursor_ = cursor;
   listen();  // First, so that ImGui passes events on.
   ImGui::CreateContext();
   ImGui::GetIO().IniFilename = nullptr;
@@ -115,15 +118,20 @@ void Window::listen() {
     return self;
   };
   glfwSetWindowUserPointer(window_, this);
-  glfwSetCursorPosCallback(window_, [](GLFWwindow* window, double, double) { touch(window); });
+  glfwSetCursorPosCallback(window_,
+                           [](GLFWwindow* window, double x, double y) { touch(window).cursor_ = {x, y}; });
   glfwSetCursorEnterCallback(window_, [](GLFWwindow* window, int) { touch(window); });
-  glfwSetMouseButtonCallback(window_, [](GLFWwindow* window, int, int, int) { touch(window); });
+  glfwSetMouseButtonCallback(window_, [](GLFWwindow* window, int, int action, int) {
+    Window& self = touch(window);
+    if (action == GLFW_PRESS) self.pressed_at_ = self.cursor_;
+  });
   glfwSetScrollCallback(window_, [](GLFWwindow* window, double, double) { touch(window); });
   glfwSetFramebufferSizeCallback(window_, [](GLFWwindow* window, int, int) { touch(window); });
   glfwSetWindowRefreshCallback(window_, [](GLFWwindow* window) { touch(window); });
   glfwSetKeyCallback(window_, [](GLFWwindow* window, int key, int scancode, int action, int modifiers) {
     Window& self = touch(window);
     if (action == GLFW_RELEASE) return;
+    if (key >= 0) self.pressed_keys_.push_back(key);
     const char* name = glfwGetKeyName(key, scancode);
     if (name != nullptr && *name >= 'a' && *name <= 'z') key = GLFW_KEY_A + (*name - 'a');
     self.keys_.push_back({key, (modifiers & GLFW_MOD_CONTROL) != 0});
@@ -171,7 +179,19 @@ void Window::close() {
 void Window::begin_frame() {
   ImGui_ImplOpenGL3_NewFrame();
   ImGui_ImplGlfw_NewFrame();
+#if IMGUI_VERSION_NUM < 18700
+  // These versions keep no queue of events. When frames are slow, a drag would begin where the mouse had got
+  // to, and miss its handle, and a short press of Enter would be lost.
+  ImGuiIO& io = ImGui::GetIO();
+  if (pressed_at_) io.MousePos = im(*pressed_at_);
+  for (const int key : pressed_keys_) io.KeysDown[key] = true;
   ImGui::NewFrame();
+  for (const int key : pressed_keys_) io.KeysDown[key] = glfwGetKey(window_, key) == GLFW_PRESS;
+#else
+  ImGui::NewFrame();
+#endif
+  pressed_at_.reset();
+  pressed_keys_.clear();
 }
 
 void Window::draw_interface() {

@@ -2,6 +2,7 @@
 
 #include <glm/vec2.hpp>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -57,6 +58,10 @@ class Window {
   bool renderer_ready_ = false;
   bool had_input_ = true;
   std::vector<KeyPress> keys_;
+  glm::vec2 cursor_{0};
+  // Since the last frame.
+  std::optional<glm::vec2> pressed_at_;
+  std::vector<int> pressed_keys_;
 };
 
 }  // namespace conestream::viewer
