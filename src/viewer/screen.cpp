@@ -183,8 +183,10 @@ void Screen::request_slices(const Rect& area) {
 
 void Screen::draw() {
   window_.begin_frame();
+  bool typing = ImGui::GetIO().WantTextInput && ImGui::IsAnyItemActive();
   for (const KeyPress press : window_.take_keys()) {
-    if (!ImGui::GetIO().WantTextInput) handle(press);
+    if (!typing) handle(press);
+    typing &= !press.ends_typing();
   }
   receive();
   canvas_.begin();

@@ -2,21 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <glm/trigonometric.hpp>
-#include <numbers>
 
 namespace conestream::viewer {
 namespace {
 
 constexpr double rate_span_seconds = 2;
-
-template <class Mark>
-void for_degrees(double angle_rad, double step_rad, const Mark& mark) {
-  const double middle = glm::degrees(angle_rad) + 360;
-  const double half = std::clamp(0.5 * glm::degrees(step_rad), 0.0, 180.0);
-  if (!std::isfinite(middle + half)) return;
-  for (int degree = static_cast<int>(middle - half); degree <= middle + half; ++degree) mark(degree % 360);
-}
 
 }  // namespace
 
@@ -26,15 +16,17 @@ Session::Session(Window& window, Log& log)
 void Session::attach(const Plan& plan, Pipeline& pipeline) {
   {
     const std::scoped_lock lock(mutex_);
+    rolled_ = progress_.rolling ? std::optional(run_.dial) : std::nullopt;
     run_ = {&pipeline, plan.trajectory.orbit()};
     progress_ = {progress_.status,
                  fmt::format("{} on {}", plan.engine.backend->name(), plan.engine.device.name), true,
                  plan.views()};
+    Dial planned;
     for (int view = 0; view < plan.views(); ++view) {
       run_.planned_rad += plan.trajectory.step_rad(view);
-      for_degrees(run_.orbit.angle_rad(plan.poses[view]), plan.trajectory.step_rad(view),
-                  [&](int degree) { progress_.planned_degrees.set(degree); });
+      planned.add(run_.orbit.angle_rad(plan.poses[view]), plan.trajectory.step_rad(view));
     }
+    progress_.planned_degrees = planned.degrees();
     progress_.rotation_axis = run_.orbit.axis;
     run_.counts = CountScale::of(plan.corrector->corrections());
   }
@@ -50,7 +42,7 @@ void Session::detach() {
   run_.pipeline = nullptr;
   progress_.scanning = false;
   changed_ = true;
-  if (progress_.frames_shown < 2) return;
+  if (progress_.frames_shown < 2 || run_.continued) return;
   const double seconds = run_.recent.back().seconds - run_.first->seconds;
   progress_.frames_per_second = (progress_.frames_shown - 1) / seconds;
   log_.note(fmt::format("Viewer: drew {:.1f} frames/s while the scan came in at {:.1f} frames/s",
@@ -62,8 +54,9 @@ void Session::show_frame(const Frame& frame) {
   const std::scoped_lock lock(mutex_);
   if (run_.pipeline == nullptr || frame.pixels.empty()) return;
   const Orbit& orbit = run_.orbit;
-  ++progress_.frames_shown;
-  turn_dial(frame);
+  // A rolling frame's weight may be the difference from the one that it replaces.
+  run_.dial.add(orbit.angle_rad(frame.pose),
+                progress_.rolling ? run_.planned_rad / progress_.planned_views : frame.step_rad);
   if (!progress_.rolling) weigh(frame);
   run_.recent.push_back({clock_.seconds(), frames_drawn_});
   if (!run_.first) run_.first = run_.recent.back();
@@ -74,16 +67,6 @@ void Session::show_frame(const Frame& frame) {
       frame.pose.project(orbit.centre_mm + orbit.axis).y < frame.pose.project(orbit.centre_mm).y;
   projection_ = Thumbnail::of(frame.pixels, rows_descend, run_.counts);
   if (!changed_.exchange(true)) Window::wake();
-}
-
-void Session::turn_dial(const Frame& frame) {
-  const double angle_rad = run_.orbit.angle_rad(frame.pose);
-  const double step_rad = angle_rad - progress_.newest_angle_rad.value_or(angle_rad);
-  run_.turned_rad += std::remainder(step_rad, 2 * std::numbers::pi);
-  progress_.turns = std::abs(run_.turned_rad) / (2 * std::numbers::pi);
-  progress_.newest_angle_rad = angle_rad;
-  for_degrees(angle_rad, progress_.rolling ? run_.planned_rad / progress_.planned_views : frame.step_rad,
-              [&](int degree) { run_.newest_frame_at[degree] = progress_.frames_shown; });
 }
 
 void Session::weigh(const Frame& frame) {
@@ -99,6 +82,10 @@ void Session::weigh(const Frame& frame) {
 void Session::show_as_rolling() {
   const std::scoped_lock lock(mutex_);
   progress_.rolling = true;
+  if (const std::optional<Dial> earlier = std::exchange(rolled_, std::nullopt)) {
+    run_.dial.continue_from(*earlier);
+    run_.continued = true;
+  }
   run_.waiting_steps_rad.clear();
   changed_ = true;
 }
@@ -146,10 +133,11 @@ void Session::update_counts() {
   progress_.frames_done = stats.frames_done;
   progress_.backlog = progress_.frames_in - stats.frames_done;
   progress_.window = stats.window;
-  const std::int64_t dropped =
-      progress_.rolling ? std::max<std::int64_t>(progress_.frames_shown - progress_.planned_views, 0) : 0;
-  for (int degree = 0; degree < 360; ++degree)
-    progress_.covered_degrees[degree] = run_.newest_frame_at[degree] > dropped;
+  progress_.frames_shown = run_.dial.frames();
+  progress_.turns = run_.dial.turns();
+  progress_.newest_angle_rad = run_.dial.newest_angle_rad();
+  progress_.covered_degrees =
+      progress_.rolling ? run_.dial.degrees(progress_.planned_views) : run_.dial.degrees();
   if (run_.recent.size() < 2) return;
   // The rate falls when frames stop coming.
   const double span = run_.recent.back().seconds - run_.recent.front().seconds;

@@ -3,6 +3,7 @@
 #include <bitset>
 #include <deque>
 
+#include "viewer/dial.hpp"
 #include "viewer/monitor.hpp"
 #include "viewer/thumbnail.hpp"
 #include "viewer/volume_feed.hpp"
@@ -75,15 +76,14 @@ class Session final : public Monitor {
     std::deque<double> waiting_steps_rad;
     double done_rad = 0;
     int frames_weighed = 0;
-    double turned_rad = 0;
-    std::array<std::int64_t, 360> newest_frame_at{};  ///< For each degree; counted from 1.
+    Dial dial;
+    bool continued = false;
     std::optional<CountScale> counts;
     std::optional<Arrival> first;
     std::deque<Arrival> recent;
   };
 
   void weigh(const Frame& frame);
-  void turn_dial(const Frame& frame);
   double share_of_scan(int frames);
   void update_counts();
 
@@ -94,6 +94,7 @@ class Session final : public Monitor {
   std::atomic<std::int64_t> frames_drawn_ = 0;
   std::mutex mutex_;
   Run run_;
+  std::optional<Dial> rolled_;  // Of the pipeline before: a rolling volume is renewed now and then.
   Progress progress_;
   int queued_frames_ = 0;
   std::optional<Thumbnail> projection_;

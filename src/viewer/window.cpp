@@ -50,6 +50,10 @@ bool is_set(const char* variable) {
 
 }  // namespace
 
+bool KeyPress::ends_typing() const {
+  return key == GLFW_KEY_ENTER || key == GLFW_KEY_KP_ENTER || key == GLFW_KEY_ESCAPE;
+}
+
 Window::Window(const std::string& title) {
   if (!is_set("DISPLAY") && !is_set("WAYLAND_DISPLAY")) throw Error("there is no display");
   if (glfwInit() == GLFW_FALSE) throw glfw_failure();

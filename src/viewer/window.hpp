@@ -16,6 +16,8 @@ namespace conestream::viewer {
 struct KeyPress {
   int key;  ///< GLFW's code; for a letter, that of the letter on the user's layout.
   bool control;
+
+  bool ends_typing() const;
 };
 
 /// The one window, with Dear ImGui set up in it. For the main thread, where its context stays current.
