@@ -8,13 +8,16 @@ namespace {
 
 struct Setting {
   const char* label;
-  const char* format;
   double given;
   double slider_reach;  // To either side of that.
   double typed_reach;
   double wheel_step;
   const char* hint;
 };
+
+double to_thousandths(double value) {
+  return std::round(1000 * value) / 1000 + 0.0;  // Adding 0 turns −0 into 0.
+}
 
 void labelled(const char* label, const Rect& line, float width) {
   draw_text({line.low.x, line.low.y + 0.5F * ImGui::GetFrameHeight()}, label, colour::label, Font::small,
@@ -33,13 +36,13 @@ void slider_row(Scene& scene, const Setting& setting, double& value, const Rect&
                       ImGuiSliderFlags_NoInput | ImGuiSliderFlags_NoRoundToFormat);
   scene.explain(setting.hint);
   if (ImGui::IsItemHovered()) value += setting.wheel_step * ImGui::GetIO().MouseWheel;
-  if (value != before) value = std::round(1000 * value) / 1000;
+  if (value != before) value = to_thousandths(value);
 
   ImGui::SameLine(0, px(4));
   ImGui::SetNextItemWidth(px(66));
   // A number counts once it is complete: each change starts the sums afresh.
-  if (double field = value;
-      ImGui::InputDouble("##field", &field, 0, 0, setting.format, ImGuiInputTextFlags_AutoSelectAll)) {
+  if (double field = to_thousandths(value);
+      ImGui::InputDouble("##field", &field, 0, 0, "%.6g", ImGuiInputTextFlags_AutoSelectAll)) {
     scene.typed = field;
   }
   scene.explain("Click, type a value and press Enter");
@@ -70,11 +73,11 @@ void direct_section(Scene& scene, Column& column) {
   ImGui::PushStyleVar(ImGuiStyleVar_FramePadding, {px(5), px(4)});
   const double reach_columns = std::max(8.0, std::round(0.1 * std::abs(given.axis_column)));
   slider_row(scene,
-             {"Axis column", "%.6g", given.axis_column, reach_columns, 1e5, 0.1,
+             {"Axis column", given.axis_column, reach_columns, 1e5, 0.1,
               "Where the rotation axis meets the detector; the wheel steps by 0.1"},
              wanted.axis_column, column.take(px(27)));
   slider_row(scene,
-             {"Roll, °", "%.4g", given.detector_roll_deg, 3, 45, 0.02,
+             {"Roll, °", given.detector_roll_deg, 3, 45, 0.02,
               "The detector's turn in its own plane; the wheel steps by 0.02°"},
              wanted.detector_roll_deg, column.take(px(27)));
   const Rect line = column.take(px(27));

@@ -95,6 +95,7 @@ class Desktop:
         self.point_at(BUTTONS.get(target, target))
         self.do("click", 1)
         self.settle()
+        self.settle()  # The press, the release and the effect each take a frame.
 
     def drag(self, start, end):
         self.point_at(start)
@@ -104,10 +105,10 @@ class Desktop:
         self.do("mouseup", 1)
         self.settle()
 
-    def turn_arm(self, pane, crosshair_mm, target_mm):
+    def turn_arm(self, pane, crosshair_mm, target_mm, pixels_per_mm=PIXELS_PER_MM):
         """Drags the right arm's dot until the arm points at the target, and gives that direction."""
         along = np.subtract(target_mm, crosshair_mm) / np.linalg.norm(np.subtract(target_mm, crosshair_mm))
-        centre, reach = place_on(pane, crosshair_mm), 0.35 * PANE_HEIGHT
+        centre, reach = place_on(pane, crosshair_mm, pixels_per_mm), 0.35 * PANE_HEIGHT
         self.do("key", "c")
         self.drag(centre + [reach, 0.5], centre + reach * along * [1, -1] + 0.5)
         self.do("key", "c")
