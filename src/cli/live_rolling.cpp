@@ -65,8 +65,7 @@ class RollingRun final : public LiveDisplay, public live::RollingObserver {
       console_.log().warn(fmt::format("{} holds {}.", saved_.volume_file.string(), mark));
     }
     if (moment.is_last)
-      warn_of_repairs(moment.plan.corrector->repairs(), console_.log(),
-                      ", counted each time that they were read,");
+      warn_of_repairs(moment.repairs, console_.log(), ", counted each time that they were read,");
     describe(moment);
 
     const Grid grid = moment.plan.grid;

@@ -15,8 +15,8 @@ bool trails_previous(std::int64_t number, const FrameSpan& current, const FrameS
          (previous.is_open && number - previous.first > reordering_reach(current.views));
 }
 
-bool begins_another(int view, const FrameSpan& current, Repeat repeat) {
-  if (repeat == Repeat::other_pixels) return true;
+bool begins_another(int view, const FrameSpan& current, bool is_contradicted) {
+  if (is_contradicted) return true;
   const int reach = reordering_reach(current.views);
   const int places_late = current.highest_view - view;
   if (places_late > reach && view <= reach) return true;
@@ -35,12 +35,12 @@ int reordering_reach(int planned_views) {
 }
 
 Route route_frame(std::int64_t number, const FrameSpan& current, const std::optional<FrameSpan>& previous,
-                  Repeat repeat) {
+                  bool is_contradicted) {
   if (previous && trails_previous(number, current, *previous)) return {Route::To::previous, previous->first};
   if (number < current.first) return {Route::To::next, number - number % current.views};
   if (!current.covers(number)) return {Route::To::next, number - (number - current.first) % current.views};
   const auto view = static_cast<int>(number - current.first);
-  if (!begins_another(view, current, repeat)) return {Route::To::current, current.first};
+  if (!begins_another(view, current, is_contradicted)) return {Route::To::current, current.first};
   // A sender that cut a scan short may count on from there.
   const bool counts_on = current.had_end_message && view > current.highest_view;
   return {Route::To::next, counts_on ? current.first + current.highest_view + 1 : current.first};

@@ -20,9 +20,6 @@ struct FrameSpan {
   bool covers(std::int64_t number) const { return number >= first && number < first + views; }
 };
 
-/// Whether the current scan has a frame of that number.
-enum class Repeat { none, same_pixels, other_pixels };
-
 struct Route {
   enum class To { previous, current, next };
 
@@ -33,7 +30,8 @@ struct Route {
 };
 
 /// The scan that a frame belongs to, whether numbers run on from scan to scan or start again.
+/// `is_contradicted` if the current scan has other pixels under that number.
 Route route_frame(std::int64_t number, const FrameSpan& current, const std::optional<FrameSpan>& previous,
-                  Repeat repeat);
+                  bool is_contradicted);
 
 }  // namespace conestream::live

@@ -101,18 +101,18 @@ bool RollingReconstruction::step(std::optional<int> save_every_views) {
 void RollingReconstruction::plan_afresh() {
   renewed_.reset();
   show(nullptr);
-  const Setup& setup = *window_.setup();
+  const Setup& setup = *window_.oldest().setup;
   check_rolling_options(setup.scan.settings);
   options_ = choose_plan_options(setup.scan.settings);
   if (device_lost_) options_.engine.backend = &backend_named("cpu");
   if (std::exchange(options_.fast, false))
     log_.note("Backprojection: exact, as a folded view cannot be taken out of the volume again (--fast)");
-  // New flats come with a new revision of the window. Otherwise their spool may be gone.
-  if (corrected_revision_ != window_.revision())
-    corrections_ = scan_corrections(setup.scan, setup.info, log_);
-  revision_ = corrected_revision_ = window_.revision();
+  revision_ = window_.revision();
+  correcting_.clear();
+  dead_pixels_.clear();
 
-  Plan plan = make_plan(options_, setup.info.size, setup.poses, corrections_, nullptr, log_);
+  Plan plan = make_plan(options_, setup.info.size, setup.poses, correcting(window_.oldest()).corrections,
+                        nullptr, log_);
   const Turning turning(plan.poses, plan.detector());
   advance_rad_ = turning.advance_rad();
   for (int degrees = 0; degrees < 360 && !turning.repeats(); ++degrees)
@@ -128,18 +128,29 @@ void RollingReconstruction::plan_afresh() {
   is_checked_ = false;
 }
 
+const RollingReconstruction::Correcting& RollingReconstruction::correcting(const RollingView& view) {
+  if (const auto known = correcting_.find(view.references); known != correcting_.end()) return known->second;
+  const Setup& setup = *view.setup;
+  Corrections corrections = scan_corrections(setup.scan, setup.info, log_);
+  corrections.dead_pixels = dead_pixels_;
+  Log silent;
+  const Plan plan = make_plan(options_, setup.info.size, setup.poses, corrections, nullptr, silent);
+  return correcting_[view.references] = {std::move(corrections), plan.corrector};
+}
+
 // A batch run looks at the views first, and mends two things that they may show.
 void RollingReconstruction::check_views(const RollingViews& views) {
   is_checked_ = true;
   RollingStack stack(views);
-  const Plan checked = make_plan(options_, plan_->stored_size, stack.poses(), corrections_, &stack, log_);
+  const Plan checked = make_plan(options_, plan_->stored_size, stack.poses(),
+                                 correcting(*views.back()).corrections, &stack, log_);
   const bool is_wider = checked.trajectory.redundancy() == plan_->trajectory.redundancy() &&
                         checked.trajectory.field().radius_mm > 1.001 * plan_->trajectory.field().radius_mm;
   if (!is_wider && checked.corrector->corrections().dead_pixels.empty()) return;
   renewed_.reset();
   show(nullptr);
-  corrections_.dead_pixels = checked.corrector->corrections().dead_pixels;
-  plan_->corrector = checked.corrector;
+  dead_pixels_ = checked.corrector->corrections().dead_pixels;
+  correcting_.clear();
   if (!is_wider) return;
   plan_->trajectory.widen_field_to_long_side(plan_->poses, plan_->detector());
   plan_->grid = checked.grid;
@@ -150,13 +161,16 @@ RollingViews RollingReconstruction::turn_up_to(std::int64_t last_frame) const {
   return window_.between(last_frame - turn_views() + 1, last_frame);
 }
 
-std::vector<RollingTerm> RollingReconstruction::weigh(const RollingViews& views, bool as_they_came) const {
+std::vector<RollingTerm> RollingReconstruction::weigh(const RollingViews& views, bool as_they_came) {
   const Trajectory& planned = plan_->trajectory;
   std::vector<RollingTerm> terms;
   std::vector<double> angles_rad;
   for (const auto& view : views) {
     const double step_rad = planned.step_rad(static_cast<int>(view->frame % turn_views()));
-    terms.push_back({view, plan_->corrector->output_pose(view->arrival.pose), {.step_rad = step_rad}});
+    terms.push_back({view,
+                     plan_->corrector->output_pose(view->arrival.pose),
+                     {.step_rad = step_rad},
+                     correcting(*view).corrector});
     angles_rad.push_back(planned.orbit().angle_rad(terms.back().pose));
   }
   if (!as_they_came) {
@@ -202,6 +216,7 @@ void RollingReconstruction::roll_to(std::int64_t last_frame, bool as_they_came) 
   last_rolled_ = last_frame;
   views_at_last_roll_ = window_.received_views();
   window_.forget_before(first_frame);
+  correcting_.erase(correcting_.begin(), correcting_.lower_bound(window_.oldest().references));
 }
 
 void RollingReconstruction::save(std::int64_t last_frame, bool is_last) {
@@ -216,7 +231,8 @@ void RollingReconstruction::save(std::int64_t last_frame, bool is_last) {
   const auto hand_over = [&](RollingSum& sum, const Plan& plan) {
     sum.pipeline().finish();
     effort_.seconds = since_first_view_->seconds();
-    saver_.save({plan, sum.pipeline(), first_frame, last_frame, missing, is_last});
+    saver_.save({plan, sum.pipeline(), first_frame, last_frame, missing,
+                 correcting(*views.back()).corrector->repairs(), is_last});
     last_saved_ = last_frame;
   };
 
@@ -224,8 +240,9 @@ void RollingReconstruction::save(std::int64_t last_frame, bool is_last) {
   PlanOptions options = options_;
   options.grid = options_for(plan_->grid);
   Log silent;
-  const Plan wanted = make_plan(options, plan_->stored_size, stack.poses(), corrections_, nullptr,
-                                missing.empty() ? silent : log_);
+  const Plan wanted =
+      make_plan(options, plan_->stored_size, stack.poses(), correcting(*views.back()).corrections, nullptr,
+                missing.empty() ? silent : log_);
   const bool has_ends = plan_->trajectory.redundancy() == Redundancy::short_scan;
   if (has_ends ? differ_in_weights_alone(*plan_, wanted) : differ_in_steps_alone(*plan_, wanted))
     return hand_over(*shown_, shown_->plan());
@@ -240,7 +257,8 @@ void RollingReconstruction::save(std::int64_t last_frame, bool is_last) {
   for (int view = 0; view < wanted.views(); ++view) {
     terms.push_back({views[view],
                      wanted.poses[view],
-                     {{trajectory.arc_start_rad(), trajectory.arc_rad()}, trajectory.step_rad(view)}});
+                     {{trajectory.arc_start_rad(), trajectory.arc_rad()}, trajectory.step_rad(view)},
+                     correcting(*views[view]).corrector});
   }
   feed(own, terms);
   hand_over(own, wanted);

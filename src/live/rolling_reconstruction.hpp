@@ -12,6 +12,7 @@ struct RollingMoment {
   std::int64_t first_frame = 0;
   std::int64_t last_frame = 0;
   std::vector<int> missing_views;  ///< From 0 at `first_frame`.
+  RepairCounts repairs;            ///< Since the newest flats and darks came.
   bool is_last = false;
 };
 
@@ -51,13 +52,19 @@ class RollingReconstruction {
   const Effort& effort() const { return effort_; }
 
  private:
+  struct Correcting {
+    Corrections corrections;
+    std::shared_ptr<const Corrector> corrector;
+  };
+
   /// Does the next piece of work. Returns false if there was none.
   bool step(std::optional<int> save_every_views);
   void plan_afresh();
+  const Correcting& correcting(const RollingView& view);
   void check_views(const RollingViews& views);
   RollingViews turn_up_to(std::int64_t last_frame) const;
   /// While the first turn comes in, views keep their planned weights, unless `as_they_came`.
-  std::vector<RollingTerm> weigh(const RollingViews& views, bool as_they_came) const;
+  std::vector<RollingTerm> weigh(const RollingViews& views, bool as_they_came);
   void roll_to(std::int64_t last_frame, bool as_they_came);
   void save(std::int64_t last_frame, bool is_last);
   std::unique_ptr<RollingSum> new_sum(std::int64_t first_frame);
@@ -70,9 +77,10 @@ class RollingReconstruction {
   RollingObserver& saver_;
   Log& log_;
   int revision_ = 0;  // Of the window, that the volume is made from.
-  int corrected_revision_ = 0;
   PlanOptions options_;
-  Corrections corrections_;
+  std::vector<bool> dead_pixels_;
+  // For each set of flats and darks in the turn.
+  std::map<int, Correcting> correcting_;
   std::optional<Plan> plan_;
   double advance_rad_ = 0;
   bool is_checked_ = false;

@@ -94,7 +94,7 @@ void RollingSum::apply(const Change& change, const Pushing& pushing) {
   const bool is_new = in != nullptr && (out == nullptr || is_swap);
   // A view that is swapped in inherits the weight that it cancels.
   RollingTerm kept = in != nullptr && !is_swap ? *in : *out;
-  if (is_swap) kept.view = in->view;
+  if (is_swap) kept = {in->view, out->pose, out->share, in->corrector};
 
   Frame frame = pipeline_.frame_for(static_cast<int>(kept.view->frame % plan_.views()));
   frame.pose = kept.pose;
@@ -106,10 +106,12 @@ void RollingSum::apply(const Change& change, const Pushing& pushing) {
   if (plan_.trajectory.redundancy() == Redundancy::short_scan) frame.arc_shares = std::move(shares);
 
   const Stopwatch stopwatch;
-  kept.view->read(pipeline_.stored_rows(), frame.pixels);
+  frame.corrector = kept.corrector;
+  kept.view->read(pipeline_.stored_rows(*kept.corrector), frame.pixels);
   if (is_swap) {
     frame.replaced = pipeline_.spare_frame();
-    out->view->read(pipeline_.stored_rows(), frame.replaced);
+    frame.corrector_of_replaced = out->corrector;
+    out->view->read(pipeline_.stored_rows(*out->corrector), frame.replaced);
   }
   read_seconds_ += stopwatch.seconds();
   pushing(frame, is_new ? kept.view->frame : -1);

@@ -10,6 +10,7 @@ struct RollingTerm {
   std::shared_ptr<const RollingView> view;
   Pose pose;       ///< For the corrector's output.
   ArcShare share;  ///< Its arc counts only in a short scan.
+  std::shared_ptr<const Corrector> corrector;
 };
 
 /// A volume that remembers the views in it, and so can be brought to hold others by adding the difference.

@@ -57,32 +57,31 @@ bool RollingWindow::take(Turn& turn, std::chrono::milliseconds patience) {
   if (delivery.ending && &turn == &turns_.back())
     ending_ = *delivery.ending == Ending::complete ? Ending::request : *delivery.ending;
   if (!delivery.setup) return false;
+  const auto is_like_the_rest = [&](const StackInfo& info) {
+    return info.size == info_->size && info.type == info_->type;
+  };
   if (delivery.revision != revision) {
-    const bool is_other_kind = setup_ && (setup_->info.size != delivery.setup->info.size ||
-                                          setup_->info.type != delivery.setup->info.type);
-    const bool is_revised = turn.taken != 0;
+    const bool is_other_kind = info_ && !is_like_the_rest(delivery.setup->info);
     if (is_other_kind) log_.warn("The frames have changed their size or type, so the volume starts again.");
-    if (is_other_kind || is_revised) {
+    const bool starts_again = !info_ || is_other_kind || turn.taken != 0;
+    if (starts_again) {
       views_.clear();
+      info_ = delivery.setup->info;
       first_frame_ = INT64_MAX;
-    }
-    if (is_revised) {
-      received_views_ -= static_cast<std::int64_t>(std::exchange(turn.taken, 0));
       forgotten_before_ = 0;
-    }
-    if (!setup_ || is_other_kind || is_revised || turn.scan->has_new_references) {
-      setup_ = delivery.setup;
+      received_views_ -= static_cast<std::int64_t>(std::exchange(turn.taken, 0));
       ++revision_;
     }
+    turn.references = starts_again || turn.scan->has_new_references ? ++references_ : references_;
   }
   const bool has_news = turn.taken < delivery.arrivals.size();
   for (; turn.taken < delivery.arrivals.size(); ++turn.taken, ++received_views_) {
     const Arrival& arrival = delivery.arrivals[turn.taken];
     const std::int64_t frame = turn.first_frame() + arrival.view;
-    if (frame < forgotten_before_ || delivery.setup->info.size != setup_->info.size) continue;
+    if (frame < forgotten_before_ || !is_like_the_rest(delivery.setup->info)) continue;
     first_frame_ = std::min(first_frame_, frame);
-    views_[frame] =
-        std::make_shared<const RollingView>(RollingView{frame, turn.scan, delivery.setup, arrival});
+    views_[frame] = std::make_shared<const RollingView>(
+        RollingView{frame, turn.scan, delivery.setup, arrival, turn.references});
   }
   return has_news;
 }

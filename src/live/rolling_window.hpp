@@ -12,6 +12,7 @@ struct RollingView {
   std::shared_ptr<ArrivingScan> turn;
   std::shared_ptr<const Setup> setup;
   Arrival arrival;
+  int references = 0;  ///< The same for views that have the same flats and darks.
 
   /// Throws ViewWithdrawn if its file has gone bad.
   void read(Range rows, Image& image) const;
@@ -40,13 +41,12 @@ class RollingWindow {
   bool collect(std::chrono::milliseconds patience);
   /// Whether no more will come.
   bool is_over() const { return is_over_; }
-  /// Changes when the views so far must be taken afresh, as for new flats.
+  /// Changes when the views so far must be taken afresh, as when a file has gone bad.
   int revision() const { return revision_; }
-  /// That of the newest flats and darks.
-  const std::shared_ptr<const Setup>& setup() const { return setup_; }
 
   bool empty() const { return views_.empty(); }
   std::int64_t first_frame() const { return first_frame_; }
+  const RollingView& oldest() const { return *views_.begin()->second; }
   const RollingView& newest() const { return *views_.rbegin()->second; }
   /// Those from `first` to `last` that have come.
   RollingViews between(std::int64_t first, std::int64_t last) const;
@@ -62,6 +62,7 @@ class RollingWindow {
     std::shared_ptr<ArrivingScan> scan;
     Delivery delivery;
     std::size_t taken = 0;
+    int references = 0;
 
     std::int64_t first_frame() const { return scan->scans_before * std::ssize(delivery.setup->poses); }
   };
@@ -72,7 +73,8 @@ class RollingWindow {
   Log& log_;
   std::deque<Turn> turns_;
   std::map<std::int64_t, std::shared_ptr<const RollingView>> views_;
-  std::shared_ptr<const Setup> setup_;
+  std::optional<StackInfo> info_;
+  int references_ = 0;
   std::int64_t first_frame_ = INT64_MAX;
   std::int64_t forgotten_before_ = 0;
   std::int64_t received_views_ = 0;

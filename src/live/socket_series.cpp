@@ -101,7 +101,7 @@ class SocketSeries final : public ScanFinder {
     Route route{Route::To::next, -1};
     if (current_) {
       route = route_frame(number, current_->span, previous_ ? std::optional(previous_->span) : std::nullopt,
-                          repeat_of(header, number, pixels));
+                          is_contradicted(header, number, pixels));
     }
     if (route.scan == Route::To::next) begin_scan(header, number, route.first);
     Track& track = route.scan == Route::To::previous ? *previous_ : *current_;
@@ -113,11 +113,10 @@ class SocketSeries final : public ScanFinder {
       end(*previous_, Ending::next_scan);
   }
 
-  Repeat repeat_of(const FrameHeader& header, std::int64_t number, std::span<const std::byte> pixels) const {
-    if (!current_->scan || !current_->span.covers(number)) return Repeat::none;
-    const auto view = static_cast<int>(number - current_->span.first);
-    if (!current_->frames->has_view(view)) return Repeat::none;
-    return current_->frames->contradicts(header, view, pixels) ? Repeat::other_pixels : Repeat::same_pixels;
+  bool is_contradicted(const FrameHeader& header, std::int64_t number,
+                       std::span<const std::byte> pixels) const {
+    return current_->scan && current_->span.covers(number) &&
+           current_->frames->contradicts(header, static_cast<int>(number - current_->span.first), pixels);
   }
 
   /// `first` is negative for the first scan, which may be joined at any number.

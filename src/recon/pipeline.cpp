@@ -127,7 +127,9 @@ Image Pipeline::spare_frame() {
 }
 
 void Pipeline::push(Frame frame) {
-  CONESTREAM_CHECK((frame.pixels.size == ImageSize{plan_.stored_size.columns, stored_rows().size()}));
+  if (!frame.corrector) frame.corrector = plan_.corrector;
+  CONESTREAM_CHECK(
+      (frame.pixels.size == ImageSize{plan_.stored_size.columns, stored_rows(*frame.corrector).size()}));
   std::unique_lock lock(mutex_);
   wait(lock, [&] { return error_ || std::ssize(frames_) <= stats_.filter_threads; });
   frames_.push_back(std::move(frame));
@@ -192,9 +194,9 @@ void Pipeline::run_filter() {
     lock.unlock();
 
     const Stopwatch stopwatch;
-    plan_.corrector->apply(frame.pixels, rows_, line_integrals);
+    frame.corrector->apply(frame.pixels, rows_, line_integrals);
     if (!frame.replaced.empty()) {
-      plan_.corrector->apply(frame.replaced, rows_, replaced);
+      frame.corrector_of_replaced->apply(frame.replaced, rows_, replaced);
       std::ranges::transform(line_integrals.pixels, replaced.pixels, line_integrals.pixels.begin(),
                              std::minus());
     }

@@ -19,10 +19,13 @@ struct Frame {
   /// The angle that the frame stands for. The volume is linear in it, so pushing a frame again with the
   /// difference corrects its weight.
   double step_rad = 0;
-  /// For a rolling volume: an earlier frame of the same pose and weight, which this one takes out again; and
-  /// the shares of ViewFilter::set_arc_shares(). Each may be empty.
+
+  // The rest is for a rolling volume, and each may be empty.
+  std::shared_ptr<const Corrector> corrector;  ///< In place of the plan's, with other flats or darks.
+  /// An earlier frame of the same pose and weight, which this one takes out again.
   Image replaced;
-  std::vector<ArcShare> arc_shares;
+  std::shared_ptr<const Corrector> corrector_of_replaced;
+  std::vector<ArcShare> arc_shares;  ///< As ViewFilter::set_arc_shares() takes them.
 };
 
 struct PipelineStats {
@@ -55,7 +58,8 @@ class Pipeline {
 
   const Plan& plan() const { return plan_; }
   /// The rows of each stored frame that this part of the volume needs.
-  Range stored_rows() const { return plan_.corrector->stored_rows(rows_); }
+  Range stored_rows() const { return stored_rows(*plan_.corrector); }
+  Range stored_rows(const Corrector& corrector) const { return corrector.stored_rows(rows_); }
   /// A frame with the planned pose and step of this view, and a used buffer to fill.
   Frame frame_for(int view);
   /// A used buffer, for Frame::replaced.

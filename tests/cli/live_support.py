@@ -48,17 +48,20 @@ class Live:
 
         return wait_for(found)
 
+    def wait(self, status=0):
+        assert self.process.wait(300) == status, self.messages()
+
     def finish(self, status=0):
         """Waits for the end, and gives the report's "live" part."""
-        assert self.process.wait(300) == status, self.messages()
+        self.wait(status)
         report = json.loads(Path("live.json").read_text())
         return report["live"] | {"partial": report["partial"], "peak": report["peak_memory_bytes"]}
 
 
 @contextmanager
-def live(program, *arguments, headless=True, **options):
+def live(program, *arguments, headless=True, outputs=("-o", "live.mha", "--report", "live.json"), **options):
     """With no source among the arguments, it listens on a free loopback port."""
-    arguments = [*map(str, arguments), "-o", "live.mha", "--report", "live.json"] + ["--headless"] * headless
+    arguments = [*map(str, arguments), *outputs] + ["--headless"] * headless
     if not {"--watch", "--connect", "--listen"} & set(arguments):
         arguments += ["--listen", "0"]
     with (
