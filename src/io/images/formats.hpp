@@ -96,6 +96,10 @@ struct VolumeHeader {
   std::string unit;     ///< Of the scaled values: "1/mm" or "HU".
   std::string comment;  ///< One line.
   std::optional<std::filesystem::path> dicom_source;
+  glm::dmat3 world_from_index_axes{1};
+
+  /// From one voxel to the next, with no −0.
+  glm::dvec3 step_mm(int axis) const { return world_from_index_axes[axis] * grid.spacing_mm[axis] + 0.0; }
 };
 
 /// Each gives the bytes that come before the little-endian voxels.

@@ -152,12 +152,15 @@ std::string metaimage_header(const VolumeHeader& header, std::string_view data_f
   std::string text = "ObjectType = Image\nNDims = 3\n";
   // MetaIO keeps a comment in a buffer of 255 characters.
   if (!header.comment.empty()) text += fmt::format("Comment = {:.200}\n", header.comment);
+  std::string directions;
+  for (int index = 0; index < 9; ++index)
+    directions += fmt::format(" {}", header.world_from_index_axes[index / 3][index % 3] + 0.0);
   text += fmt::format(
       "BinaryData = True\nBinaryDataByteOrderMSB = False\nCompressedData = False\n"
-      "TransformMatrix = 1 0 0 0 1 0 0 0 1\nOffset = {} {} {}\nElementSpacing = {} {} {}\nDimSize = {} {} "
+      "TransformMatrix ={}\nOffset = {} {} {}\nElementSpacing = {} {} {}\nDimSize = {} {} "
       "{}\n"
       "ValueUnit = {}\n",
-      grid.origin_mm.x, grid.origin_mm.y, grid.origin_mm.z, grid.spacing_mm.x, grid.spacing_mm.y,
+      directions, grid.origin_mm.x, grid.origin_mm.y, grid.origin_mm.z, grid.spacing_mm.x, grid.spacing_mm.y,
       grid.spacing_mm.z, grid.size.x, grid.size.y, grid.size.z, header.unit);
   if (!header.scale.is_identity()) {
     text += fmt::format("ElementToIntensityFunctionSlope = {}\nElementToIntensityFunctionOffset = {}\n",

@@ -113,9 +113,13 @@ std::string nifti_header(const VolumeHeader& volume) {
   // NIfTI's world is RAS and ours is LPS: half a turn about z.
   header.qform_code = header.sform_code = NIFTI_XFORM_SCANNER_ANAT;
   header.quatern_d = 1;
-  header.srow_x[0] = -header.pixdim[1];
-  header.srow_y[1] = -header.pixdim[2];
-  header.srow_z[2] = header.pixdim[3];
+  // A quaternion in float32 is too coarse near half a turn, so other axes are left to the matrix.
+  if (volume.world_from_index_axes != glm::dmat3(1)) header.qform_code = NIFTI_XFORM_UNKNOWN;
+  for (int axis = 0; axis < 3; ++axis) {
+    header.srow_x[axis] = static_cast<float>(0 - volume.step_mm(axis).x);
+    header.srow_y[axis] = static_cast<float>(0 - volume.step_mm(axis).y);
+    header.srow_z[axis] = static_cast<float>(volume.step_mm(axis).z);
+  }
   header.srow_x[3] = header.qoffset_x = static_cast<float>(-grid.origin_mm.x);
   header.srow_y[3] = header.qoffset_y = static_cast<float>(-grid.origin_mm.y);
   header.srow_z[3] = header.qoffset_z = static_cast<float>(grid.origin_mm.z);

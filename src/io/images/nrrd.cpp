@@ -229,14 +229,18 @@ std::vector<double> read_nrrd_matrix(const std::filesystem::path& file) {
 
 std::string nrrd_header(const VolumeHeader& header) {
   const Grid& grid = header.grid;
+  const auto direction = [&](int axis) {
+    const glm::dvec3 step_mm = header.step_mm(axis);
+    return fmt::format("({},{},{})", step_mm.x, step_mm.y, step_mm.z);
+  };
   std::string text = fmt::format(
       "NRRD0004\ntype: {}\ndimension: 3\nspace: left-posterior-superior\nsizes: {} {} {}\n"
-      "space directions: ({},0,0) (0,{},0) (0,0,{})\nkinds: domain domain domain\nendian: little\nencoding: "
+      "space directions: {} {} {}\nkinds: domain domain domain\nendian: little\nencoding: "
       "raw\n"
       "space units: \"mm\" \"mm\" \"mm\"\nspace origin: ({},{},{})\nvalue_unit:={}\n",
       header.type == PixelType::float32 ? "float" : pixel_type_name(header.type), grid.size.x, grid.size.y,
-      grid.size.z, grid.spacing_mm.x, grid.spacing_mm.y, grid.spacing_mm.z, grid.origin_mm.x,
-      grid.origin_mm.y, grid.origin_mm.z, header.unit);
+      grid.size.z, direction(0), direction(1), direction(2), grid.origin_mm.x, grid.origin_mm.y,
+      grid.origin_mm.z, header.unit);
   if (!header.scale.is_identity()) {
     text += fmt::format("value_slope:={}\nvalue_intercept:={}\n", header.scale.slope, header.scale.intercept);
   }

@@ -23,7 +23,12 @@ struct VolumeEncoding {
   std::string comment;
   /// A DICOM series is of this file's patient and study.
   std::optional<std::filesystem::path> dicom_source;
+  /// The unit directions of the grid's axes, from its first voxel on. See can_record_axes().
+  glm::dmat3 world_from_index_axes{1};
 };
+
+/// Whether the format of this name can say that the axes run so. Every one can for the world's own.
+bool can_record_axes(const std::filesystem::path& file, const glm::dmat3& world_from_index_axes);
 
 /// Whether a volume of this name is written as a folder.
 bool is_folder_format(const std::filesystem::path& file);

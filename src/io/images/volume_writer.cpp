@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <glm/matrix.hpp>
 
 #include "base/aligned_floats.hpp"
 #include "base/background_task.hpp"
@@ -51,13 +52,15 @@ VolumeHeader unscaled_header(const std::filesystem::path& file, const Grid& grid
   if (encoding.water_per_mm && !(*encoding.water_per_mm > 0)) {
     throw InputError("--water must be above 0. Give water's attenuation in 1/mm, such as 0.02.");
   }
+  CONESTREAM_CHECK(can_record_axes(file, encoding.world_from_index_axes));
   return {.grid = grid,
           // A CT image holds 16-bit integers.
           .type = encoding.type == PixelType::float32 && extension_of(file) == ".dcm" ? PixelType::int16
                                                                                       : encoding.type,
           .unit = encoding.water_per_mm ? "HU" : "1/mm",
           .comment = on_one_line(encoding.comment),
-          .dicom_source = encoding.dicom_source};
+          .dicom_source = encoding.dicom_source,
+          .world_from_index_axes = encoding.world_from_index_axes};
 }
 
 /// The voxels' file, through gzip if its name asks for that.
@@ -171,6 +174,15 @@ void write_folder(const std::filesystem::path& file, const VolumeFormat& format,
 }
 
 }  // namespace
+
+bool can_record_axes(const std::filesystem::path& file, const glm::dmat3& world_from_index_axes) {
+  const std::string extension = extension_of(file);
+  if (world_from_index_axes == glm::dmat3(1) || extension == ".mha" || extension == ".mhd" ||
+      extension == ".nrrd")
+    return true;
+  // Readers of NIfTI refuse axes that are not square to each other.
+  return extension.starts_with(".nii") && glm::determinant(world_from_index_axes) > 1 - 1e-9;
+}
 
 bool is_folder_format(const std::filesystem::path& file) {
   const auto* const format = std::ranges::find(volume_formats, extension_of(file), &VolumeFormat::extension);
