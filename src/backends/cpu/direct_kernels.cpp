@@ -52,6 +52,13 @@ class SampleRun {
     hn::StoreU(hn::MulAdd(value, load(&weights_[place]), hn::LoadU(floats, sums)), floats, sums);
   }
 
+  /// From a view of the same size.
+  HWY_INLINE void prefetch(int place, const Image& view) const {
+    const float* pixels = view.pixels.data() + offsets_[place];
+    __builtin_prefetch(pixels);
+    __builtin_prefetch(pixels + size_.columns);
+  }
+
  private:
   static HWY_INLINE Floats tent(Floats offset) { return hn::Max(splat(1) - hn::Abs(offset), splat(0)); }
 
@@ -86,27 +93,33 @@ class SampleRun {
 
 void add_to_rows(const Image& view, const glm::dmat4x3& pixel_from_sample, Range rows, Image& sums) {
   const glm::vec3 step(pixel_from_sample[0]);
-  // Where the sums' rows run down the view, short runs share its cache lines with the next row's.
-  const int run_length = std::abs(step.y) > std::abs(step.x) ? direct_lanes : SampleRun::capacity;
   SampleRun run(view);
-  for (int first = 0; first < sums.size.columns; first += run_length) {
-    const int count = std::min(run_length, sums.size.columns - first);
+  const auto add_run = [&](int row, int first, int count) HWY_ATTR {
+    const glm::vec3 start(pixel_from_sample[3] + 1.0 * first * pixel_from_sample[0] +
+                          1.0 * row * pixel_from_sample[1]);
+    for (int place = 0; place < count; place += lanes) {
+      const Floats index = lane_index() + splat(place);
+      run.aim(place, hn::MulAdd(index, splat(step.x), splat(start.x)),
+              hn::MulAdd(index, splat(step.y), splat(start.y)),
+              hn::MulAdd(index, splat(step.z), splat(start.z)));
+    }
+    float* run_sums = sums.row(row) + first;
+    for (int place = 0; place < count; place += lanes) run.add(place, run_sums + place);
+  };
+  // The view is read along its rows. Where the sums' rows run down it, that takes narrow strips.
+  const int columns = sums.size.columns;
+  const int strip = std::abs(step.y) > std::abs(step.x) && std::abs(step.y) > std::abs(pixel_from_sample[1].y)
+                        ? direct_lanes
+                        : columns;
+  for (int left = 0; left < columns; left += strip) {
     for (int row = rows.begin; row < rows.end; ++row) {
-      const glm::vec3 start(pixel_from_sample[3] + 1.0 * first * pixel_from_sample[0] +
-                            1.0 * row * pixel_from_sample[1]);
-      for (int place = 0; place < count; place += lanes) {
-        const Floats index = lane_index() + splat(place);
-        run.aim(place, hn::MulAdd(index, splat(step.x), splat(start.x)),
-                hn::MulAdd(index, splat(step.y), splat(start.y)),
-                hn::MulAdd(index, splat(step.z), splat(start.z)));
-      }
-      float* run_sums = sums.row(row) + first;
-      for (int place = 0; place < count; place += lanes) run.add(place, run_sums + place);
+      for (int first = left; first < left + strip; first += SampleRun::capacity)
+        add_run(row, first, std::min(SampleRun::capacity, left + strip - first));
     }
   }
 }
 
-void add_to_points(const Image& view, const glm::mat4x3& pixel_from_point,
+void add_to_points(const Image& view, const Image& next_view, const glm::mat4x3& pixel_from_point,
                    const std::array<const float*, 3>& points, int count, float* sums) {
   const glm::mat4x3 matrix = pixel_from_point;  // A copy, which no store can alias.
   SampleRun run(view);
@@ -123,7 +136,10 @@ void add_to_points(const Image& view, const glm::mat4x3& pixel_from_point,
       };
       run.aim(place, image(0), image(1), image(2));
     }
-    for (int place = 0; place < length; place += lanes) run.add(place, sums + first + place);
+    for (int place = 0; place < length; place += lanes) {
+      run.prefetch(place, next_view);
+      run.add(place, sums + first + place);
+    }
   }
 }
 

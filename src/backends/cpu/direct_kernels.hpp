@@ -16,8 +16,9 @@ constexpr int direct_lanes = 16;
 struct DirectKernels {
   /// The matrix takes (column, row, 0, 1) of `sums`.
   void (*add_to_rows)(const Image& view, const glm::dmat4x3& pixel_from_sample, Range rows, Image& sums);
-  /// The points come as their x, y and z.
-  void (*add_to_points)(const Image& view, const glm::mat4x3& pixel_from_point,
+  /// The points come as their x, y and z. The next view is of the same size, and is fetched ahead where these
+  /// points fall.
+  void (*add_to_points)(const Image& view, const Image& next_view, const glm::mat4x3& pixel_from_point,
                         const std::array<const float*, 3>& points, int count, float* sums);
 };
 

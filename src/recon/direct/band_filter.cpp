@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "backends/plane_sum.hpp"
+#include "base/memory.hpp"
 
 namespace conestream {
 namespace {
@@ -27,6 +28,13 @@ Range rows_to_filter(const Plan& plan, std::span<const Pose> poses, std::span<co
   }
   const int margin = plan.trajectory.levelling_margin_rows() + plan.filter.margin_rows(detector);
   return {std::max(rows.begin - margin, 0), std::min(rows.end + margin, detector.rows)};
+}
+
+int views_in_flight(const Plan& plan) {
+  // Each is held as read, as stored, corrected and filtered.
+  const std::size_t view_bytes = 4 * plan.stored_size.pixel_count() * sizeof(float);
+  const std::size_t bytes = plan.engine.memory_bytes ? *plan.engine.memory_bytes : free_memory_bytes();
+  return static_cast<int>(std::clamp<std::size_t>(bytes / 4 / view_bytes, 1, plan.engine.threads));
 }
 
 void BandFilter::apply(Range rows, const Pose& pose, double step_rad, FilteredBand& band) {

@@ -8,6 +8,9 @@ namespace conestream {
 /// The detector rows to filter for samples within the points' convex hull, in any of these views.
 Range rows_to_filter(const Plan& plan, std::span<const Pose> poses, std::span<const glm::dvec3> points_mm);
 
+/// How many BandFilters to run at once: one for each thread, as far as a quarter of the memory goes.
+int views_in_flight(const Plan& plan);
+
 /// Corrects and filters any rows of a plan's views. One thread at a time.
 class BandFilter {
  public:

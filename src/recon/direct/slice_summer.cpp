@@ -2,19 +2,7 @@
 
 #include <algorithm>
 
-#include "base/memory.hpp"
-
 namespace conestream {
-namespace {
-
-// Each is held as stored, corrected and filtered.
-int views_in_flight(const Plan& plan) {
-  const std::size_t view_bytes = 4 * plan.stored_size.pixel_count() * sizeof(float);
-  const std::size_t bytes = plan.engine.memory_bytes ? *plan.engine.memory_bytes : free_memory_bytes();
-  return static_cast<int>(std::clamp<std::size_t>(bytes / 4 / view_bytes, 1, plan.engine.threads));
-}
-
-}  // namespace
 
 SliceSummer::SliceSummer(std::shared_ptr<const Plan> plan, std::size_t cache_bytes)
     : plan_(std::move(plan)),
