@@ -37,6 +37,13 @@ bool Audience::wants_to_stop() const {
   return interrupted() || (monitor != nullptr && monitor->close_requested());
 }
 
+bool Audience::wait_for_save_request() const {
+  for (; direct && !wants_to_stop(); std::this_thread::sleep_for(std::chrono::milliseconds(20))) {
+    if (direct->take_save_request()) return true;
+  }
+  return false;
+}
+
 LiveDisplay::LiveDisplay(Audience& audience, const std::optional<std::filesystem::path>& preview_file,
                          Log& log)
     : audience_(&audience),

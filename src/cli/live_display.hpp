@@ -20,6 +20,8 @@ struct Audience {
   std::shared_ptr<live::LiveDirect> direct;
 
   bool wants_to_stop() const;
+  /// After the last scan: true when the user wants it saved again, and false when the window has gone.
+  bool wait_for_save_request() const;
 };
 
 /// Shows a growing volume: in the window or the preview picture, to OpenIGTLink clients, and on the terminal.

@@ -74,7 +74,7 @@ class RollingRun final : public LiveDisplay, public live::RollingObserver {
       console.say(fmt::format("Wrote {}: {}", outputs.volume_file.string(), outputs.encoding.comment));
     };
     serve_whole(grid, moment.pipeline.slice_reader());
-    if (moment.is_last || !fits_twice(moment.plan)) {
+    if (moment.is_last || !fits_beside(moment.plan)) {
       write(moment.pipeline.slice_reader());
     } else {
       // From a copy, so that the volume rolls on meanwhile.
@@ -107,7 +107,7 @@ class RollingRun final : public LiveDisplay, public live::RollingObserver {
   void write_report() {
     live::Tally tally = window_.tally();
     tally.largest_backlog = run_.effort().largest_backlog;
-    live::describe_frames(*window_.newest().turn->store, window_.ending(), tally, *report_);
+    live::describe_frames(*window_.newest().turn->store, series_.ending(), tally, *report_);
     report_->count("live/received_views", window_.received_views());
     saved_.write_report(*report_, console_.log());
   }

@@ -7,7 +7,6 @@
 #include "io/output_file.hpp"
 #include "live/receiver.hpp"
 #include "live/summary.hpp"
-#include "recon/slabs.hpp"
 
 namespace conestream::cli {
 namespace {
@@ -18,7 +17,7 @@ class LiveRun final : public LiveDisplay {
   struct Turns {
     /// Frames may trail the last view, so the counts are final only once this has returned.
     std::function<void()> hear_sender_out;
-    std::function<void()> make_way;
+    MakeWay make_way;
   };
 
   LiveRun(std::shared_ptr<live::ArrivingScan> scan, const Outputs& outputs, Audience& audience, Turns turns)
@@ -44,7 +43,7 @@ class LiveRun final : public LiveDisplay {
     if (scan_->inbox.failure()) std::rethrow_exception(scan_->inbox.failure());
     set_status(outputs_.encoding.comment.empty() ? "Complete" : "Saved, " + outputs_.encoding.comment);
     run_.stop();
-    if (direct() != nullptr && !turns_.make_way) direct()->note_saved(run_.alignment());
+    if (direct() != nullptr) direct()->note_saved(run_.alignment());
   }
 
  private:
@@ -62,12 +61,6 @@ class LiveRun final : public LiveDisplay {
   }
 
   void planned(const Plan& plan, const live::Setup& setup) override {
-    const StackInfo& info = setup.info;
-    const std::string input = fmt::format("{} views of {}×{} {}", plan.views(), info.size.columns,
-                                          info.size.rows, pixel_type_name(info.type));
-    console_.say(turns_.make_way
-                     ? fmt::format("Scan {}: {}, from {}", scan_->number, input, scan_->store->name())
-                     : "Input: " + input);
     reserve_ = Descriptor();
     outputs_.check(plan.grid, setup.scan.side_files());
     const std::uint64_t voxel_bytes = pixel_bytes(outputs_.encoding.type);
@@ -78,6 +71,12 @@ class LiveRun final : public LiveDisplay {
     // Where the file system cannot do this, nothing is held.
     ::fallocate(reserve_, 0, 0, static_cast<off_t>(plan.grid.voxel_count() * voxel_bytes + other_bytes));
     offer_direct(scan_, plan);
+    const StackInfo& info = setup.info;
+    const std::string input = fmt::format("{} views of {}×{} {}", plan.views(), info.size.columns,
+                                          info.size.rows, pixel_type_name(info.type));
+    console_.say(turns_.make_way
+                     ? fmt::format("Scan {}: {}, from {}", scan_->number, input, scan_->store->name())
+                     : "Input: " + input);
   }
 
   /// The frames exist nowhere else, so a failed reconstruction must not cost the rest of the scan.
@@ -97,9 +96,8 @@ class LiveRun final : public LiveDisplay {
 
   void conclude(Report& report) {
     if (turns_.hear_sender_out) turns_.hear_sender_out();
-    if (run_.alignment() != recorded_alignment_)
-      scan_->store->record_options(
-          live::options_for_spool(recorded_alignment_ = run_.alignment(), run_.delivery()));
+    scan_->has_recorded_options |= !run_.alignment().empty();
+    if (scan_->has_recorded_options) scan_->store->record_options(live::options_for_spool(run_.delivery()));
     const live::Tally tally = scan_->inbox.tally();
     live::warn_of_frame_faults(run_, tally, scan_->log);
     live::describe_live_run(run_, tally, *scan_->store, report);
@@ -112,10 +110,7 @@ class LiveRun final : public LiveDisplay {
     Pipeline& pipeline = *run_.pipeline();
     const Grid& grid = run_.running_plan().grid;
     serve_whole(grid, pipeline.slice_reader());
-    if (turns_.make_way && fits_twice(run_.running_plan())) {
-      leave();
-      turns_.make_way();
-    }
+    if (turns_.make_way) turns_.make_way(run_.running_plan(), [this] { leave(); });
     const Stopwatch stopwatch;
     outputs_.write(grid, pipeline.slice_reader());
     Report report;
@@ -152,7 +147,6 @@ class LiveRun final : public LiveDisplay {
   // Holds disk space for the volume, so that frames which fill the disk leave room for it. It has no name, so
   // it goes with the process.
   Descriptor reserve_;
-  live::AlignmentOptions recorded_alignment_;
   live::LiveReconstruction run_;
 };
 
@@ -167,14 +161,11 @@ void run_live_scan(std::shared_ptr<live::Source> source, const Outputs& outputs,
   receiver.emplace(frames, scan->inbox, timeout_seconds, [&] { return audience.wants_to_stop(); });
   LiveRun run(scan, outputs, audience, {.hear_sender_out = [&] { receiver.reset(); }});
   run.run();
-  while (audience.direct && !audience.wants_to_stop()) {
-    if (audience.direct->take_save_request()) run.run();
-    std::this_thread::sleep_for(std::chrono::milliseconds(20));
-  }
+  while (audience.wait_for_save_request()) run.run();
 }
 
 void run_scan_of_series(std::shared_ptr<live::ArrivingScan> scan, const Outputs& outputs, Audience& audience,
-                        std::function<void()> make_way) {
+                        MakeWay make_way) {
   if (!scan->inbox.has_views() && scan->inbox.failure()) std::rethrow_exception(scan->inbox.failure());
   LiveRun(std::move(scan), outputs, audience, {.make_way = std::move(make_way)}).run();
 }

@@ -10,10 +10,13 @@ namespace conestream::cli {
 void run_live_scan(std::shared_ptr<live::Source> source, const Outputs& outputs, Audience& audience,
                    double timeout_seconds);
 
-/// The same for a scan of a series. `make_way` is called when the next can be reconstructed while this is
-/// saved, unless there is no memory for both.
+/// Called when only the saving of a plan's volume is left. If the next scan may begin meanwhile, it first
+/// calls `leave`, which frees the audience.
+using MakeWay = std::function<void(const Plan& plan, const std::function<void()>& leave)>;
+
+/// The same for a scan of a series.
 void run_scan_of_series(std::shared_ptr<live::ArrivingScan> scan, const Outputs& outputs, Audience& audience,
-                        std::function<void()> make_way);
+                        MakeWay make_way);
 
 /// The names in `outputs` may have a place for a number.
 void run_live_series(live::ScanFinder& finder, const Outputs& outputs, Audience& audience);

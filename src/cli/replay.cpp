@@ -1,3 +1,4 @@
+#include <climits>
 #include <thread>
 
 #include "cli/command.hpp"
@@ -40,14 +41,16 @@ void run_replay(const Invocation& invocation) {
   const std::optional<double> rate = scan.settings.positive("rate");
   const std::unique_ptr<ImageStack> views = scan.open_views();
   const StackInfo& info = views->info();
+  const int played_views =
+      info.frames * scan.settings.integer("repeat", 1, INT_MAX / info.frames).value_or(1);
   const std::unique_ptr<live::Player> player = open_player(scan, info, invocation.log());
   play_references(scan, scan.description.dark_files, StackOptions::Part::darks, *player);
   play_references(scan, scan.description.flat_files, StackOptions::Part::flats, *player);
 
   Stopwatch stopwatch;
   Image image;
-  for (int view = 0; view < info.frames; ++view) {
-    views->read(view, info.size.all_rows(), image);
+  for (int view = 0; view < played_views; ++view) {
+    views->read(view % info.frames, info.size.all_rows(), image);
     for (double early_seconds = 1; early_seconds > 0;) {
       throw_if_interrupted();
       early_seconds = rate ? view / *rate - stopwatch.seconds() : 0;
@@ -56,11 +59,11 @@ void run_replay(const Invocation& invocation) {
     player->play(StackOptions::Part::views, view, info, image);
     // The first may have waited for a receiver.
     if (view == 0) stopwatch.restart();
-    invocation.console.progress(view + 1, info.frames, "views");
+    invocation.console.progress(view + 1, played_views, "views");
   }
   const double seconds = stopwatch.seconds();
   player->finish();
-  invocation.console.say(fmt::format("Played {} views in {:.2f} s", info.frames, seconds));
+  invocation.console.say(fmt::format("Played {} views in {:.2f} s", played_views, seconds));
 }
 
 const CommandRegistration replay_command([] {
@@ -69,6 +72,7 @@ const CommandRegistration replay_command([] {
       {"to", "DIR|ENDPOINT", "A new folder, or where `live --listen` waits: PORT, HOST:PORT or ipc://PATH",
        group},
       {"rate", "FPS", "Views a second (default: as fast as they are taken)", group},
+      {"repeat", "N", "Play the views N times, numbered on, for `live --scans` or `--rolling`", group},
       {"bind", "", "Wait at the endpoint for `live --connect`", group},
       {"timeout", "SECONDS", "Give up when no receiver takes a frame for this long (default 60)", group}};
   return Command{40,

@@ -48,7 +48,7 @@ std::string as_flags(const AlignmentOptions& options) {
   return flags;
 }
 
-std::vector<Setting> options_for_spool(const AlignmentOptions& options, const Delivery& aligned) {
+std::vector<Setting> options_for_spool(const Delivery& aligned) {
   std::vector<Setting> settings{
       {"filter", std::string(word_for(window_words, alignment_of(*aligned.setup).filter))}};
   std::vector<Pose> poses;
@@ -59,8 +59,7 @@ std::vector<Setting> options_for_spool(const AlignmentOptions& options, const De
   const bool is_found = aligned.setup->scan.settings.text("axis-column") == "auto";
   settings.push_back(
       {"axis-column", is_found ? "auto" : fmt::format("{}", mean_axis_column(poses, detector))});
-  if (options.contains("detector-roll"))
-    settings.push_back({"detector-roll", fmt::format("{}", mean_detector_roll_deg(poses, detector))});
+  settings.push_back({"detector-roll", fmt::format("{}", mean_detector_roll_deg(poses, detector))});
   return settings;
 }
 

@@ -16,7 +16,7 @@ AlignmentOptions options_between(const Alignment& given, const Alignment& wanted
 /// "--axis-column 23.5 --filter hann"
 std::string as_flags(const AlignmentOptions& options);
 /// The options that turn poses as they arrived into those of `aligned`.
-std::vector<Setting> options_for_spool(const AlignmentOptions& options, const Delivery& aligned);
+std::vector<Setting> options_for_spool(const Delivery& aligned);
 
 /// One reader's copy of an inbox, as it would be had these options been given from the start.
 class AlignedDelivery {

@@ -24,6 +24,7 @@ struct ArrivingScan {
   int number = 0;        ///< In its files' names.
   int scans_before = 0;  ///< Since the first that came, with those that were lost whole.
   bool has_new_references = false;
+  bool has_recorded_options = false;
 };
 
 }  // namespace conestream::live

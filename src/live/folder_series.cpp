@@ -49,7 +49,7 @@ class FolderSeries final : public ScanFinder {
     }
   }
 
-  Source::Activity poll(const Begun& begun) override {
+  bool poll(const Begun& begun) override {
     std::this_thread::sleep_for(std::chrono::duration<double>(std::clamp(20 * look_seconds_, 0.02, 0.25)));
     const Stopwatch stopwatch;
     if (wants_more()) {
@@ -59,7 +59,11 @@ class FolderSeries final : public ScanFinder {
     look_seconds_ = stopwatch.seconds();
     announce(begun, false);
     retire();
-    return wants_more() || !watched_.empty() ? Source::Activity::none : Source::Activity::end_message;
+    return false;
+  }
+
+  std::optional<Ending> ending() const override {
+    return wants_more() || !watched_.empty() ? std::nullopt : std::optional(Ending::complete);
   }
 
   void close(Ending /*ending*/, const Begun& begun) override {
@@ -76,7 +80,7 @@ class FolderSeries final : public ScanFinder {
   double quiet_seconds() const { return 1 + folder_.settle_seconds; }
   bool is_quiet(const WatchedScan& watched) const {
     if (watched.receiver)
-      return watched.receiver->idle_seconds() > quiet_seconds() || watched.scan->inbox.is_closed();
+      return watched.receiver->idle_seconds() > quiet_seconds() || watched.scan->inbox.ending();
     return watched.since_fault && watched.since_fault->seconds() > quiet_seconds();
   }
 
@@ -112,7 +116,7 @@ class FolderSeries final : public ScanFinder {
     // Each takes a thread, and a copy of many scans may appear at once.
     int room = 4;
     for (WatchedScan& watched : watched_) {
-      if (!watched.receiver && room > 0 && !watched.scan->inbox.is_closed()) open(watched);
+      if (!watched.receiver && room > 0 && !watched.scan->inbox.ending()) open(watched);
       if (!is_quiet(watched)) --room;
     }
   }
@@ -157,7 +161,7 @@ class FolderSeries final : public ScanFinder {
       // A folder that a later one has passed by holds something else, as flats alone.
       const bool is_passed_by = watched.place < newest_place_ && watched.receiver &&
                                 watched.receiver->idle_seconds() > options_.timeout_seconds;
-      if (watched.has_begun ? !watched.scan->inbox.is_closed() : wants_more() && !is_passed_by) return false;
+      if (watched.has_begun ? !watched.scan->inbox.ending() : wants_more() && !is_passed_by) return false;
       references_->settle(watched.place);
       if (watched.has_begun) return true;
       std::error_code gone;
@@ -189,11 +193,12 @@ class RollingFolder final : public ScanFinder {
     watched_.open(std::move(folder), timeout_seconds);
   }
 
-  Source::Activity poll(const Begun& begun) override {
+  bool poll(const Begun& begun) override {
     std::this_thread::sleep_for(std::chrono::milliseconds(10));
     announce(begun);
-    return watched_.scan->inbox.is_closed() ? Source::Activity::end_message : Source::Activity::none;
+    return false;
   }
+  std::optional<Ending> ending() const override { return watched_.scan->inbox.ending(); }
   void close(Ending /*ending*/, const Begun& begun) override {
     watched_.receiver.reset();
     announce(begun);

@@ -55,9 +55,9 @@ bool Inbox::has_views() const {
   return !delivery_.arrivals.empty();
 }
 
-bool Inbox::is_closed() const {
+std::optional<Ending> Inbox::ending() const {
   const std::scoped_lock lock(mutex_);
-  return delivery_.ending.has_value();
+  return delivery_.ending;
 }
 
 std::vector<std::filesystem::path> Inbox::take_withdrawn() {

@@ -63,7 +63,7 @@ class Inbox {
   void close(Ending ending, std::exception_ptr failure = {});
   bool is_complete() const;
   bool has_views() const;
-  bool is_closed() const;
+  std::optional<Ending> ending() const;
   /// Files that withdraw() named since the last call.
   std::vector<std::filesystem::path> take_withdrawn();
 

@@ -28,10 +28,9 @@ Receiver::~Receiver() {
   thread_.join();
 }
 
-bool has_drained(const std::optional<Stopwatch>& since_request, Source::Activity activity) {
+bool has_drained(const std::optional<Stopwatch>& since_request, bool has_more) {
   constexpr double longest_drain_seconds = 0.5;
-  return since_request &&
-         (activity == Source::Activity::none || since_request->seconds() > longest_drain_seconds);
+  return since_request && (!has_more || since_request->seconds() > longest_drain_seconds);
 }
 
 Ending Receiver::receive() {
@@ -49,7 +48,7 @@ Ending Receiver::receive() {
     std::optional<Ending> ending;
     if (started && idle_seconds_ > timeout_seconds_) ending = Ending::time_out;
     if (is_overtaken_ && idle_seconds_ > straggler_seconds) ending = Ending::next_scan;
-    if (has_drained(since_request, activity)) ending = Ending::request;
+    if (has_drained(since_request, activity != Source::Activity::none)) ending = Ending::request;
     if (activity == Source::Activity::end_message) ending = Ending::end_message;
     if (!ending && !inbox_.is_complete()) continue;
     source_.conclude(inbox_);

@@ -8,7 +8,7 @@
 namespace conestream::live {
 
 /// After a request to stop, frames that have already reached this machine are still taken, for a moment.
-bool has_drained(const std::optional<Stopwatch>& since_request, Source::Activity activity);
+bool has_drained(const std::optional<Stopwatch>& since_request, bool has_more);
 
 /// Runs a source on a thread of its own until the scan is over, and then closes the inbox.
 class Receiver {

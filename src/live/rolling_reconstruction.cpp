@@ -72,10 +72,11 @@ bool RollingReconstruction::step(std::optional<int> save_every_views) {
     // A lost first frame does not shift the saves, and a jump in the numbers makes no empty ones.
     std::int64_t due = last_saved_ < 0 ? turn_views() - 1 : last_saved_ + *save_every_views;
     while (due < newest && turn_up_to(due).empty()) due += *save_every_views;
-    const bool is_settled = window_.is_over() ||
-                            newest > due + 2 * std::int64_t{reordering_reach(turn_views())} ||
-                            since_news_.seconds() > 2 || std::ssize(turn_up_to(due)) == turn_views();
-    if (due <= newest && is_settled) {
+    const auto is_settled = [&] {
+      return window_.is_over() || newest > due + 2 * std::int64_t{reordering_reach(turn_views())} ||
+             since_news_.seconds() > 2 || std::ssize(turn_up_to(due)) == turn_views();
+    };
+    if (due <= newest && is_settled()) {
       save(due, window_.is_over() && due == newest);
       return true;
     }
@@ -200,7 +201,7 @@ void RollingReconstruction::roll_to(std::int64_t last_frame, bool as_they_came) 
   if (starts_afresh ||
       (!renewed_ && shown_->backprojections() > std::int64_t{turns_between_renewals} * turn_views())) {
     renewed_.reset();
-    if (shown_ && !fits_twice(*plan_)) show(nullptr);
+    if (shown_ && !fits_beside(*plan_)) show(nullptr);
     renewed_ = new_sum(starts_afresh || !shown_ ? 0 : last_frame + 1);
   }
   if (!shown_) show(std::move(renewed_));
@@ -249,7 +250,7 @@ void RollingReconstruction::save(std::int64_t last_frame, bool is_last) {
 
   // Losses have changed the kind of scan, or measured matrices have moved its orbit.
   renewed_.reset();
-  if (!fits_twice(*plan_)) show(nullptr);
+  if (!fits_beside(*plan_)) show(nullptr);
   RollingSum own(wanted, 0, silent);
   std::vector<RollingTerm> terms;
   terms.reserve(views.size());

@@ -54,8 +54,6 @@ bool RollingWindow::take(Turn& turn, std::chrono::milliseconds patience) {
   const int revision = delivery.revision;
   turn.scan->inbox.collect(delivery, static_cast<int>(turn.taken), patience);
   if (const std::exception_ptr failure = turn.scan->inbox.failure()) std::rethrow_exception(failure);
-  if (delivery.ending && &turn == &turns_.back())
-    ending_ = *delivery.ending == Ending::complete ? Ending::request : *delivery.ending;
   if (!delivery.setup) return false;
   const auto is_like_the_rest = [&](const StackInfo& info) {
     return info.size == info_->size && info.type == info_->type;

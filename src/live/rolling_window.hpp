@@ -55,7 +55,6 @@ class RollingWindow {
 
   std::int64_t received_views() const { return received_views_; }
   Tally tally() const;
-  Ending ending() const { return ending_; }
 
  private:
   struct Turn {
@@ -79,7 +78,6 @@ class RollingWindow {
   std::int64_t forgotten_before_ = 0;
   std::int64_t received_views_ = 0;
   Tally past_tally_;
-  Ending ending_ = Ending::request;
   int revision_ = 0;
   bool is_over_ = false;
 };

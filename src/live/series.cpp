@@ -27,16 +27,17 @@ void Series::receive() {
         std::this_thread::sleep_for(std::chrono::milliseconds(10));
         continue;
       }
-      const Source::Activity activity = finder_.poll(begun);
-      if (activity == Source::Activity::end_message || has_drained(since_request, activity)) break;
+      const bool has_more = finder_.poll(begun);
+      if (finder_.ending() || has_drained(since_request, has_more)) break;
     }
   } catch (...) {
     failure = std::current_exception();
   }
-  finder_.close(failure ? Ending::failure : Ending::request, begun);
+  const Ending ending = failure ? Ending::failure : finder_.ending().value_or(Ending::request);
+  finder_.close(ending, begun);
   const std::scoped_lock lock(mutex_);
   failure_ = std::move(failure);
-  has_ended_ = true;
+  ending_ = ending;
   changed_.notify_all();
 }
 
@@ -49,7 +50,7 @@ bool Series::is_full() const {
 
 std::shared_ptr<ArrivingScan> Series::next(std::chrono::milliseconds patience) {
   std::unique_lock lock(mutex_);
-  changed_.wait_for(lock, patience, [&] { return !waiting_.empty() || has_ended_; });
+  changed_.wait_for(lock, patience, [&] { return !waiting_.empty() || ending_; });
   if (waiting_.empty()) return nullptr;
   std::shared_ptr<ArrivingScan> scan = std::move(waiting_.front());
   waiting_.pop_front();
@@ -58,7 +59,12 @@ std::shared_ptr<ArrivingScan> Series::next(std::chrono::milliseconds patience) {
 
 bool Series::is_over() const {
   const std::scoped_lock lock(mutex_);
-  return has_ended_ && waiting_.empty();
+  return ending_ && waiting_.empty();
+}
+
+std::optional<Ending> Series::ending() const {
+  const std::scoped_lock lock(mutex_);
+  return ending_;
 }
 
 void Series::rethrow_failure() const {

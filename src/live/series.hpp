@@ -23,9 +23,11 @@ class ScanFinder {
   using Begun = std::function<void(std::shared_ptr<ArrivingScan> scan)>;
 
   virtual ~ScanFinder() = default;
-  /// Takes what has arrived, or waits a moment. Gives each scan when its first view is in. Returns
-  /// Activity::end_message once the series is over.
-  virtual Source::Activity poll(const Begun& begun) = 0;
+  /// Takes what has arrived, or waits a moment. Gives each scan when its first view is in. Returns whether
+  /// more may be waiting.
+  virtual bool poll(const Begun& begun) = 0;
+  /// Nothing while the series goes on.
+  virtual std::optional<Ending> ending() const = 0;
   /// Ends the scans that are still open.
   virtual void close(Ending ending, const Begun& begun) = 0;
   /// The folder or the endpoint.
@@ -55,6 +57,7 @@ class Series {
   std::shared_ptr<ArrivingScan> next(std::chrono::milliseconds patience);
   /// Whether next() has given the last.
   bool is_over() const;
+  std::optional<Ending> ending() const;
   /// Throws what ended the receiving, if anything did.
   void rethrow_failure() const;
 
@@ -67,7 +70,7 @@ class Series {
   mutable std::mutex mutex_;
   std::condition_variable changed_;
   std::deque<std::shared_ptr<ArrivingScan>> waiting_;
-  bool has_ended_ = false;
+  std::optional<Ending> ending_;
   std::exception_ptr failure_;
   std::atomic<bool> abandoned_ = false;
   std::thread thread_;

@@ -20,7 +20,7 @@ class SocketSeries final : public ScanFinder {
     upcoming();
   }
 
-  Source::Activity poll(const Begun& begun) override {
+  bool poll(const Begun& begun) override {
     const std::optional<Socket::Message> message = socket_.receive(std::chrono::milliseconds(50));
     if (message) {
       quiet_.restart();
@@ -29,8 +29,14 @@ class SocketSeries final : public ScanFinder {
       // Only with nothing waiting, or a slow disk would pass for a silent sender.
       close_quiet_scans();
     }
-    if (is_over(message.has_value())) return Source::Activity::end_message;
-    return message ? Source::Activity::some : Source::Activity::none;
+    is_over_ = is_over(message.has_value());
+    return message.has_value();
+  }
+
+  std::optional<Ending> ending() const override {
+    if (!is_over_) return std::nullopt;
+    if (!options_.rolling) return Ending::complete;
+    return current_->span.had_end_message ? Ending::end_message : Ending::time_out;
   }
 
   void close(Ending ending, const Begun& /*begun*/) override {
@@ -205,6 +211,7 @@ class SocketSeries final : public ScanFinder {
   int begun_ = 0;
   std::int64_t frames_beyond_ = 0;
   bool end_expected_ = false;
+  bool is_over_ = false;
   Stopwatch quiet_;
   std::optional<Stopwatch> since_last_scan_;
 };

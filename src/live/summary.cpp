@@ -47,11 +47,12 @@ void warn_of_frame_counts(const Tally& tally, Log& log) {
   if (!counts.empty()) log.warn(fmt::format("Frames: {}.", counts));
 }
 
-void describe_frames(const ViewStore& store, Ending ending, const Tally& tally, Report& report) {
+void describe_frames(const ViewStore& store, std::optional<Ending> ending, const Tally& tally,
+                     Report& report) {
   constexpr std::array endings{"complete", "end_message", "time_out", "request", "failure", "next_scan"};
   report.text("live/source", store.name());
   if (store.spool()) report.text("live/spool", store.spool()->string());
-  report.text("live/ending", endings[static_cast<int>(ending)]);
+  if (ending) report.text("live/ending", endings[static_cast<int>(*ending)]);
   for (std::size_t kind = 0; kind < frame_fault_names.size(); ++kind)
     report.count(fmt::format("live/{}", frame_fault_names[kind]), tally.faults[kind]);
   report.count("live/largest_backlog", tally.largest_backlog);
@@ -61,7 +62,7 @@ void describe_frames(const ViewStore& store, Ending ending, const Tally& tally, 
 void describe_live_run(LiveReconstruction& run, const Tally& tally, const ViewStore& store, Report& report) {
   const std::vector<int> missing = run.views().missing_views();
   report.flag("partial", !missing.empty());
-  describe_frames(store, *run.delivery().ending, tally, report);
+  describe_frames(store, run.delivery().ending, tally, report);
   report.count("live/planned_views", std::ssize(run.delivery().setup->poses));
   report.count("live/received_views", run.views().info().frames);
   report.counts("live/missing_views", missing);

@@ -11,7 +11,8 @@ std::string partial_mark(LiveReconstruction& run);
 void warn_of_frame_faults(LiveReconstruction& run, const Tally& tally, Log& log);
 void warn_of_frame_counts(const Tally& tally, Log& log);
 /// The "live" keys that tell where frames came from, and how.
-void describe_frames(const ViewStore& store, Ending ending, const Tally& tally, Report& report);
+void describe_frames(const ViewStore& store, std::optional<Ending> ending, const Tally& tally,
+                     Report& report);
 /// The report's "partial" and "live" keys.
 void describe_live_run(LiveReconstruction& run, const Tally& tally, const ViewStore& store, Report& report);
 

@@ -195,10 +195,10 @@ bool fits_in_memory(const Plan& plan, const SlabLimits& limits) {
   return slab_fits(whole, footprint, limits);
 }
 
-bool fits_twice(const Plan& plan) {
+bool fits_beside(const Plan& plan, int running) {
   SlabLimits limits = slab_limits(plan);
-  // What is free has the first counted already.
-  if (plan.engine.memory_bytes) limits.bytes /= 2;
+  // What is free has them counted already.
+  if (plan.engine.memory_bytes) limits.bytes /= running + 1;
   return fits_in_memory(plan, limits);
 }
 

@@ -38,8 +38,8 @@ inline bool fits_in_memory(const Plan& plan) {
   return fits_in_memory(plan, slab_limits(plan));
 }
 
-/// Whether a second Pipeline of this plan fits beside one that is running.
-bool fits_twice(const Plan& plan);
+/// Whether one more Pipeline of this plan fits beside those that are running.
+bool fits_beside(const Plan& plan, int running = 1);
 
 /// The threads that may decode frames in the memory that the whole grid leaves.
 int read_threads_for_whole(const Plan& plan, const SlabLimits& limits);

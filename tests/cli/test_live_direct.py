@@ -33,32 +33,19 @@ def test_a_volume_that_does_not_fit_is_previewed_at_full_resolution(program, run
     # Beads that the coarse volume would blur away.
     beads = [((x, y, 0.0), 1.2, 0.1) for x in range(-30, 31, 5) for y in range(-30, 31, 5)]
     views = project(beads, ANGLES, (192, 32), (0.8, 0.8))
-    common = [
-        "--sod",
-        300,
-        "--sdd",
-        450,
-        "--pixel",
-        0.8,
-        "--size",
-        "400,400,30",
-        "--spacing",
-        0.25,
-        "--backend",
-        "cpu",
-    ]
+    common = (
+        "--sod 300 --sdd 450 --pixel 0.8 --size 400,400,30 --spacing 0.25 --backend cpu --memory 8M".split()
+    )
     run(
         "reconstruct",
         save("views.mha", views),
         *common,
-        "--memory",
-        "8M",
         "-o",
         "batch.mha",
         "--preview",
         "batch.png",
     )
-    arguments = [*common, "--views", VIEWS + 1, "--arc", 366, "--memory", "8M", "--preview", "now.png"]
+    arguments = [*common, "--views", VIEWS + 1, "--arc", 366, "--preview", "now.png"]
     with live(program, *arguments) as running, sender(running.endpoint) as socket:
         for view, image in enumerate(views):
             send(socket, view, image)

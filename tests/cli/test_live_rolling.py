@@ -157,7 +157,7 @@ def test_lost_and_reordered_frames(program, run, how):
         assert_close(f"v-{number}.mha", batch_volume(run, views[kept], angles[kept]), 1e-4)
 
 
-@pytest.mark.parametrize("frames", [15, 3 * VIEWS + 5])
+@pytest.mark.parametrize("frames", [15, 2 * VIEWS, 3 * VIEWS + 5])
 def test_the_newest_turn_is_saved_at_the_end(program, run, frames):
     angles = np.arange(frames) * 360 / VIEWS
     views = turning(angles)
@@ -205,13 +205,15 @@ def test_a_new_flat_and_a_dead_patch(program, run):
 def test_memory_files_and_disk_stay_level(program):
     views = moving_scan(0)
     used = []
-    with live(program, *OPTIONS, "--rolling", "--save-every", VIEWS, outputs=SERIES) as running:
-        with sender(running.endpoint) as socket:
-            for turn in range(120):
-                for view, image in enumerate(views):
-                    send(socket, turn * VIEWS + view, image)
-                running.said(f"Wrote v-{turn + 1}.mha")
-                used.append((*resources_of(running.process), len(list(Path().glob("*.spool")))))
+    with (
+        live(program, *OPTIONS, "--rolling", "--save-every", VIEWS, outputs=SERIES) as running,
+        sender(running.endpoint) as socket,
+    ):
+        for turn in range(120):
+            for view, image in enumerate(views):
+                send(socket, turn * VIEWS + view, image)
+            running.said(f"Wrote v-{turn + 1}.mha")
+            used.append((*resources_of(running.process), len(list(Path().glob("*.spool")))))
     early, late = np.min(used[36:46], axis=0), np.min(used[110:], axis=0)
     print(early, late)
     assert late[0] - early[0] < 4 << 20

@@ -1,5 +1,6 @@
 """`live --scans` gives each scan's batch volume, whatever happens where one ends and the next begins."""
 
+import os
 import signal
 from pathlib import Path
 
@@ -80,20 +81,22 @@ def test_memory_files_and_threads_stay_level(program, by_folder):
     grid = ["--size", 128, "--spacing", 0.7, "--backend", "cpu", "--views", VIEWS]
     source = ["--watch", "data", "--settle", 0.01] if by_folder else []
     used = []
-    with live(program, *SCANNER, *grid, *source, "--scans", "all", outputs=NAMES) as running:
-        with sender("ipc://unused" if by_folder else running.endpoint) as socket:
-            for scan in range(20):
-                for view, image in enumerate(SCANS[scan]):
-                    if by_folder:
-                        Path(f"data/{scan}").mkdir(parents=True, exist_ok=True)
-                        tifffile.imwrite(f"data/{scan}/p{view}.tif", image)
-                    else:
-                        send(socket, scan * VIEWS + view, image)
-                running.said(f"Wrote scan-{scan + 1}.mha")
-                Path(f"scan-{scan + 1}.mha").unlink()
-                used.append(resources_of(running.process))
-            running.process.send_signal(signal.SIGINT)
-            running.wait()
+    with (
+        live(program, *SCANNER, *grid, *source, "--scans", "all", outputs=NAMES) as running,
+        sender("ipc://unused" if by_folder else running.endpoint) as socket,
+    ):
+        for scan in range(20):
+            for view, image in enumerate(SCANS[scan]):
+                if by_folder:
+                    Path(f"data/{scan}").mkdir(parents=True, exist_ok=True)
+                    tifffile.imwrite(f"data/{scan}/p{view}.tif", image)
+                else:
+                    send(socket, scan * VIEWS + view, image)
+            running.said(f"Wrote scan-{scan + 1}.mha")
+            Path(f"scan-{scan + 1}.mha").unlink()
+            used.append(resources_of(running.process))
+        running.process.send_signal(signal.SIGINT)
+        running.wait()
     # The least of five, as a scan may still be tidying up.
     early, late = np.min(used[3:8], axis=0), np.min(used[15:], axis=0)
     print(early, late)
@@ -213,6 +216,32 @@ def test_a_scan_that_cannot_be_saved_does_not_end_the_series(program, run):
     assert "conestream reconstruct scan-1.spool" in running.messages()
     assert "1 of the 2 scans failed" in running.messages()
     assert_close("scan-2.mha", batch_volume(run, SCANS[1], ANGLES))
+
+
+def test_saves_that_hang_hold_up_no_later_scan(program, run):
+    with live(program, *OPTIONS, "--scans", 3, outputs=NAMES) as running, sender(running.endpoint) as socket:
+        for scan in range(3):
+            for view, image in enumerate(SCANS[scan]):
+                if view == VIEWS - 1 and scan < 2:
+                    # Once the output has been checked. Writing to a pipe waits for its reader.
+                    running.said(f"Scan {scan + 1}: ")
+                    os.mkfifo(f"scan-{scan + 1}.mha")
+                send(socket, scan * VIEWS + view, image)
+        running.said("Wrote scan-3.mha")
+        assert "Wrote scan-1" not in running.messages()
+        for scan in range(2):
+            Path("piped.mha").write_bytes(Path(f"scan-{scan + 1}.mha").read_bytes())
+            assert_close("piped.mha", batch_volume(run, SCANS[scan], ANGLES))
+        socket.send_json(END)
+        running.wait()
+
+
+def test_replay_repeats_a_scan(program, run):
+    with live(program, *OPTIONS, "--scans", 3, outputs=NAMES) as running:
+        run("replay", save("a.mha", SCANS[0]), "--to", running.endpoint, "--repeat", 3)
+        running.wait()
+    assert "warning" not in running.messages()
+    assert_close("scan-3.mha", batch_volume(run, SCANS[0], ANGLES))
 
 
 def test_volumes_that_are_written_into_the_watched_folder_are_not_taken_for_scans(program):
