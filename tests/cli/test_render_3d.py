@@ -57,6 +57,23 @@ def test_mip_shows_each_rays_densest_ball(render):
     assert values[clear & (truth > 0)] / truth[clear & (truth > 0)] == pytest.approx(1.03, abs=0.06)
 
 
+@pytest.mark.parametrize(
+    ("arc", "axis_column", "options"),
+    [(220, None, "--arc 220"), (360, 8.3, "--axis-column 8.3"), (360, None, "--simd portable")],
+    ids=["short", "displaced", "portable"],
+)
+def test_mip_is_the_greatest_of_the_slices_behind_it(run, render, arc, axis_column, options):
+    np.save("p.npy", project(BALLS, np.arange(90) * arc / 90, (48, 36), (1.5, 1.5), axis_column=axis_column))
+    values = render("mip", options)[0]
+    # The plane that holds one row's rays, with their samples half a pixel apart.
+    start = POINTS[12, 22] - (POINTS[12, 22] @ TO_EYE) * TO_EYE
+    plane = ",".join(map(str, np.r_[start, PLANE[1], 0.5 * TO_EYE]))
+    run(*JOB[:8], *options.split(), f"--plane={plane}", "--image-size", "45,81", "-o", "s.npy")
+    peaks = np.load("s.npy")[0].max(0)
+    assert np.count_nonzero(values[12]) > 10
+    assert error_over_range(values[12], np.where(peaks >= 0.01, peaks, 0)) < 1e-3
+
+
 def test_a_shaded_ball_has_its_silhouette_and_its_normals(render):
     centre, radius = (3.0, -2.0, 1.0), 13.0
     # Pixels that average over their area, as a detector's do. Point samples of an edge would ripple it.

@@ -125,7 +125,7 @@ class RayRenderer {
     const glm::ivec2 size(window_.size.columns, window_.size.rows);
     for (int top = 0; top < size.y; top += side) {
       for (int left = 0; left < size.x; left += side) {
-        if (std::ssize(rays_) + side * side > RayMarcher::most_rays) march_rays();
+        if (std::ssize(rays_) > RayMarcher::most_rays - side * side) march_rays();
         for (int row = top; row < std::min(top + side, size.y); ++row) {
           for (int column = left; column < std::min(left + side, size.x); ++column)
             add_ray({column, row}, heights_mm);
