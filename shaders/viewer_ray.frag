@@ -97,20 +97,24 @@ void main() {
   approach = mix(approach, vec3(1e-9), lessThan(abs(approach), vec3(1e-9)));
   vec3 to_planes = (cut_mm.xyz - origin_mm) * cut_normals / approach;
   float to_cut = min(to_planes.x, min(to_planes.y, to_planes.z));
+  vec4 face = vec4(0.0);
   if (cut_mm.w > 0.0 && to_cut > enter) {
     enter = to_cut;
     float on_face = grey(origin + enter * stride);
-    if (enter < leave && on_face > air_grey) {
+    if (enter < leave && on_face > 0.5 * air_grey) {
       vec3 normal = (cut_normals * (-sign(approach) * vec3(equal(to_planes, vec3(to_cut))))) * world_from_view;
       vec3 tint = mix(vec3(0.78, 0.94, 1.0), vec3(1.0, 0.96, 0.88), smoothstep(0.55, 0.75, on_face));
-      colour = vec4(tint * min(on_face, 1.0) * (0.6 + 0.62 * dot(normal, light)), 1.0);
-      return;
+      // It fades into air, as a hard edge would be jagged.
+      face = vec4(tint * min(on_face, 1.0) * (0.6 + 0.62 * dot(normal, light)),
+                  smoothstep(0.5 * air_grey, 1.5 * air_grey, on_face));
+      colour = face;
+      if (face.a >= 1.0) return;
     }
   }
 #endif
   // Neighbouring rays start out of step, or the steps would show as rings.
   float phase = fract(52.9829189 * fract(dot(gl_FragCoord.xy, vec2(0.06711056, 0.00583715))) + jitter.z);
-  float depth = enter + phase * min(1.0, leave - enter);
+  float depth = enter;
 
 #if SHADED
   float outside = enter;
@@ -121,7 +125,8 @@ void main() {
     if (now >= surface_grey) break;
     // Shorter steps near the surface's value, so that a thin wall is not stepped over.
     float advance = now > air_grey ? clamp(3.5 * (surface_grey - now), 0.25, 1.0) : 1.0;
-    haze += max(now - air_grey, 0.0) * advance;
+    if (i == 0) advance *= phase;
+    haze += max(now - air_grey, 0.0) * min(advance, leave - depth);
     outside = depth;
     depth += advance;
   }
@@ -135,11 +140,11 @@ void main() {
   }
   // What is too faint to be a surface shows as a veil in front of it.
   float veil = 0.6 * (1.0 - exp(-14.0 * haze * view_mm.z / length(extent_mm)));
-  colour = vec4(mix(behind, vec3(0.3, 0.56, 0.62), veil), 1.0);
+  colour = vec4(mix(mix(behind, vec3(0.3, 0.56, 0.62), veil), face.rgb, face.a), 1.0);
 #else
   float brightest = 0.0;
   float brightest_depth = depth;
-  for (int i = 0; i < 2048 && depth < leave; ++i, depth += 1.0) {
+  for (int i = 0; i < 2048 && depth < leave; depth += i == 0 ? phase : 1.0, ++i) {
     float now = grey(origin + depth * stride);
     if (now > brightest) {
       brightest = now;

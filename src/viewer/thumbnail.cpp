@@ -50,6 +50,7 @@ GreyRange Thumbnail::develop() {
   }
   GreyRange greys = bulk_of(image);
   if (!(greys.width() > 0)) greys.high = greys.low + std::max(1.0F, std::abs(greys.low));
+  greys.high += 0.1F * greys.width();
   return greys;
 }
 

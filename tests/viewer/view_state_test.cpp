@@ -124,7 +124,7 @@ TEST_CASE("Counts are shown as attenuation, whatever the dark level and a few ba
       Thumbnail::of(frame, false, CountScale::of({.counts = true, .dark = Image({200, 1}, 100)}));
   const GreyRange greys = thumbnail.develop();
   for (int band = 0; band < 5; ++band)
-    CHECK(std::abs((thumbnail.image.at(40 * band, 5) - greys.low) / greys.width() - band / 4.0) < 1e-3);
+    CHECK(std::abs((thumbnail.image.at(40 * band, 5) - greys.low) / greys.width() - band / 4.4) < 1e-3);
 }
 
 TEST_CASE("Reduced lattices stay inside the grid and about its centre") {
