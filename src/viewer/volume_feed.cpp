@@ -152,6 +152,7 @@ void VolumeFeed::run() {
       if (still_ && growing_ && growing_->pipeline->stats().frames_done > 0) {
         still_.reset();
         sent_ = {};
+        return_freed_memory();  // Or each scan's threads would keep their own, all day.
       }
       const bool has_volume = still_ || growing_;
       if (has_volume && saving) save();
