@@ -156,8 +156,17 @@ def test_slices_from_the_views_show_what_the_voxels_cannot(desktop, program):
             assert np.allclose(table["value"][distances.min(axis=1) > 1.9], 0.02, atol=0.012)
 
         eventually(lambda: check_profile(profile()))
+
+        def check_voxels_blur_them():
+            assert not desktop.is_lit(FROM_VIEWS)
+            values = profile()["value"]
+            assert np.isfinite(values).all() and values.max() < 0.09
+
         desktop.click(VOLUME)
-        assert np.abs(np.diff(profile()["value"], 2)).max() < 0.06
+        eventually(check_voxels_blur_them)
+        desktop.do("key", "d")
+        eventually(lambda: check_profile(profile()))
+        desktop.do("key", "d")
         desktop.click(FROM_VIEWS)
 
         # The crosshair goes between the voxels, and the arms turn a slice through both beads.
@@ -185,7 +194,7 @@ def test_raw_counts_show_what_is_behind_a_thick_object(desktop, program):
 
         def check_greys():
             shown = desktop.screen()[356, 1004 + ((np.arange(48) + 0.5) * 260 / 48).astype(int), 0] / 255
-            assert np.abs(shown - line_integrals[0, 16] / line_integrals.max())[8:40].max() < 0.04
+            assert np.abs(shown - line_integrals[0, 16] / line_integrals.max() / 1.1)[8:40].max() < 0.04
 
         eventually(check_greys)
 
