@@ -88,16 +88,14 @@ def test_the_sliders_mend_the_saved_volume_during_the_scan_and_after_it(desktop,
         assert_equals(batch(run, views, ANGLES, *options, "--filter", name))
         return used
 
-    def check_offered():
-        assert desktop.is_lit((1090, BUTTON_ROW))
-
     with watched(desktop, program, *OPTIONS, "--axis-column", 21.5, "--detector-roll", 1.5) as (
         running,
         socket,
     ):
         send_views(socket, views, range(40))
         desktop.hide_labels()
-        assert desktop.is_lit(VOLUME) and not desktop.is_lit(FROM_VIEWS)
+        wait_for(lambda: desktop.is_lit(VOLUME))
+        assert not desktop.is_lit(FROM_VIEWS)
         # The slider reaches 8 columns to either side.
         desktop.drag((np.mean(SLIDER), AXIS_ROW), (np.mean(SLIDER) + 24, AXIS_ROW))
         assert desktop.is_lit(FROM_VIEWS)
@@ -114,7 +112,7 @@ def test_the_sliders_mend_the_saved_volume_during_the_scan_and_after_it(desktop,
         desktop.click((1040, BUTTON_ROW))  # Reset
         type_into(desktop, AXIS_ROW, "25.5")
         choose_filter(desktop, 1)
-        eventually(check_offered)
+        wait_for(lambda: desktop.is_lit((1090, BUTTON_ROW)))
         desktop.click((1170, BUTTON_ROW))
         check_saved(first, 25.5, pytest.approx(1.5), "shepp-logan")
         desktop.do("key", "ctrl+q")
