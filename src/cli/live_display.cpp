@@ -38,7 +38,8 @@ bool Audience::wants_to_stop() const {
 }
 
 bool Audience::wait_for_save_request() const {
-  for (; direct && !wants_to_stop(); std::this_thread::sleep_for(std::chrono::milliseconds(20))) {
+  for (; direct && !wants_to_stop() && monitor->is_open();
+       std::this_thread::sleep_for(std::chrono::milliseconds(20))) {
     if (direct->take_save_request()) return true;
   }
   return false;

@@ -197,7 +197,7 @@ void RollingReconstruction::roll_to(std::int64_t last_frame, bool as_they_came) 
   const std::vector<RollingTerm> terms = weigh(views, as_they_came || is_whole);
 
   // So far behind that starting from nothing is less work.
-  const bool starts_afresh = !shown_ || 2 * shown_->cost_of(terms) > 3 * turn_views();
+  const bool starts_afresh = !shown_ || shown_->cost_of(terms) > turn_views() + turn_views() / 8;
   if (starts_afresh ||
       (!renewed_ && shown_->backprojections() > std::int64_t{turns_between_renewals} * turn_views())) {
     renewed_.reset();

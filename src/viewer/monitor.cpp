@@ -81,6 +81,7 @@ void run_with_viewer(const std::string& title, Log& log, const std::function<boo
   } catch (const std::exception& error) {  // A fault in drawing must not cost the scan.
     log.warn(fmt::format("The window has closed, and the run goes on without it: {}", error.what()));
   }
+  session.note_closed();
   window->close();
   done.get();
 }

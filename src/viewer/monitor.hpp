@@ -33,6 +33,8 @@ class Monitor {
   virtual void set_status(std::string text, int queued_frames = 0) = 0;
   /// The user closed the window: save what there is, and return.
   virtual bool close_requested() const = 0;
+  /// False also after a fault in drawing, which closes the window and lets the run go on.
+  virtual bool is_open() const = 0;
 };
 
 /// Opens a window on this thread, which must be the main one, and does the work on another. Returns when the

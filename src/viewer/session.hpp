@@ -53,7 +53,9 @@ class Session final : public Monitor {
   void show_as_rolling() override;
   void set_status(std::string text, int queued_frames) override;
   bool close_requested() const override { return close_requested_; }
+  bool is_open() const override { return is_open_; }
 
+  void note_closed() { is_open_ = false; }
   void request_close() { close_requested_ = true; }
   VolumeFeed& feed() { return feed_; }
   Progress progress();
@@ -90,6 +92,7 @@ class Session final : public Monitor {
   Log& log_;
   const Stopwatch clock_;
   std::atomic<bool> close_requested_ = false;
+  std::atomic<bool> is_open_ = true;
   std::atomic<bool> changed_ = true;
   std::atomic<std::int64_t> frames_drawn_ = 0;
   std::mutex mutex_;

@@ -67,24 +67,24 @@ def report_of(program: Path, options: str, frames: int, counts: np.ndarray) -> d
 
 
 def measure_rolling(program: Path) -> dict[str, object]:
-    """A volume is saved after every half of the planned views, so that none can be skipped."""
-    side, views, turns = 256, 360, 18
-    counts, common, frames = ball_counts(side), scanner(side, side), views * turns
-    rolling = f"{common} --rolling --views {views} --save-every {views // 2} -o v{{n}}.mha"
+    """Volumes are saved at least once a turn, so that no view can be skipped."""
+    side, views = 256, 360
+    counts, common = ball_counts(side), scanner(side, side)
+    rolling = f"{common} --rolling --views {views} -o v{{n}}.mha"
+    # The full turn's run is long enough for a renewal.
     runs = {
-        "plain": f"{common} --views {frames} --arc {360 * turns} -o v.mha",
-        "full turn": rolling,
-        "arc of 200°": f"{rolling} --arc 200",
+        "plain": (6 * views, f"{common} --views {6 * views} --arc {6 * 360} -o v.mha"),
+        "full turn, saved twice a turn": (18 * views, f"{rolling} --save-every {views // 2}"),
+        "200°, saved once an arc": (6 * views, f"{rolling} --arc 200 --save-every {views}"),
+        "200°, saved twice an arc": (6 * views, f"{rolling} --arc 200 --save-every {views // 2}"),
     }
     rates: dict[str, list[float]] = {name: [] for name in runs}
     costs = {}
     for _ in range(3):
-        for name, options in runs.items():
+        for name, (frames, options) in runs.items():
             report = report_of(program, options, frames, counts)
             rates[name].append(frames / report["seconds"])
-            costs[name] = (
-                report["live"].get("rolling", {"backprojections": frames})["backprojections"] / frames
-            )
+            costs[name] = report["live"].get("rolling", {}).get("backprojections", frames) / frames
     plain = statistics.median(rates["plain"])
     return {
         name: {
