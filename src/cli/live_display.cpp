@@ -65,7 +65,8 @@ void LiveDisplay::offer_direct(std::shared_ptr<live::ArrivingScan> scan, const P
   full_grid_ = plan.grid;
   if (direct_ || audience_ == nullptr || audience_->direct_use == live::DirectUse::never) return;
   if (monitor_ == nullptr && !preview_file_) return;
-  direct_ = std::make_shared<live::LiveDirect>(std::move(scan), plan.engine, earlier_alignment_);
+  direct_ = std::make_shared<live::LiveDirect>(std::move(scan), plan.engine, earlier_alignment_,
+                                               monitor_ != nullptr);
   if (monitor_ != nullptr) audience_->direct = direct_;
 }
 

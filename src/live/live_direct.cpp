@@ -18,8 +18,8 @@ std::size_t direct_cache_bytes(const Engine& engine) {
 }  // namespace
 
 LiveDirect::LiveDirect(std::shared_ptr<ArrivingScan> scan, const Engine& engine,
-                       const AlignmentOptions& options)
-    : scan_(std::move(scan)), engine_(engine), options_(options) {
+                       const AlignmentOptions& options, bool outlast_scan)
+    : scan_(std::move(scan)), engine_(engine), outlast_scan_(outlast_scan), options_(options) {
   delivery_.align(options);
   delivery_.collect(scan_->inbox, std::nullopt, {});
   const Setup& setup = *delivery_->setup;
@@ -100,7 +100,7 @@ void LiveDirect::keep_up() {
   try {
     delivery_.align(options);
     delivery_.collect(scan_->inbox, std::nullopt, {});
-    if (delivery_->revision != revision_ || delivery_->ending.has_value() != has_ended_) start_over();
+    if (delivery_->revision != revision_ || is_weighed_as_it_came() != has_ended_) start_over();
     if (!plan_) return;
     for (; added_ < delivery_->arrivals.size(); ++added_) {
       const Arrival& arrival = delivery_->arrivals[added_];
@@ -117,11 +117,10 @@ void LiveDirect::keep_up() {
 
 void LiveDirect::start_over() {
   const bool revised = std::exchange(revision_, delivery_->revision) != delivery_->revision;
-  has_ended_ = delivery_->ending.has_value();
+  has_ended_ = is_weighed_as_it_came();
   if (delivery_->arrivals.empty() && (has_ended_ || !delivery_->setup)) return plan_.reset();
   const Setup& setup = *delivery_->setup;
 
-  // A scan that has ended is weighed as it came.
   std::vector<Arrival> arrivals = has_ended_ ? delivery_->arrivals : std::vector<Arrival>();
   std::ranges::sort(arrivals, {}, &Arrival::view);
   std::vector<Pose> poses = has_ended_ ? std::vector<Pose>() : setup.poses;

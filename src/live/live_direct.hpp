@@ -13,8 +13,11 @@ namespace conestream::live {
 /// hold it back, and reads no view until a plane is wanted.
 class LiveDirect final : public DirectFeed {
  public:
-  /// The scan must have a view. `options` are what the user chose for an earlier scan.
-  LiveDirect(std::shared_ptr<ArrivingScan> scan, const Engine& engine, const AlignmentOptions& options);
+  /// The scan must have a view. `options` are what the user chose for an earlier scan. If the slices
+  /// `outlast_scan`, they are summed again at its end where views were lost or came from elsewhere than
+  /// planned.
+  LiveDirect(std::shared_ptr<ArrivingScan> scan, const Engine& engine, const AlignmentOptions& options,
+             bool outlast_scan);
   ~LiveDirect() override;
   LiveDirect(const LiveDirect&) = delete;
   LiveDirect& operator=(const LiveDirect&) = delete;
@@ -40,11 +43,13 @@ class LiveDirect final : public DirectFeed {
  private:
   void follow();
   void keep_up();
+  bool is_weighed_as_it_came() const { return outlast_scan_ && delivery_->ending; }
   void start_over();
   DirectSlices::View view_of(const Arrival& arrival, double step_rad) const;
 
   std::shared_ptr<ArrivingScan> scan_;
   Engine engine_;
+  bool outlast_scan_;
   Alignment given_;
   double pixel_mm_ = 1;
 

@@ -211,8 +211,9 @@ void LiveReconstruction::settle() {
   const bool starts_again = finish_check() || options_.needs_whole_scan();
   const bool as_planned = views_->is_as_planned() && !starts_again;
   Plan wanted = as_planned && binning_ == 1 ? *running_plan_ : plan_received();
-  const bool hurried =
-      delivery_->ending == Ending::request && views_->info().frames < std::ssize(delivery_->setup->poses);
+  const bool hurried = delivery_->ending == Ending::request &&
+                       views_->info().frames < std::ssize(delivery_->setup->poses) &&
+                       (binning_ == 1 || !fits(wanted));
 
   std::optional<Plan> continued;
   // What density kill has left out depends on the weights that it saw.

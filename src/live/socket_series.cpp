@@ -91,6 +91,7 @@ class SocketSeries final : public ScanFinder {
     if (!current_) return;
     // The next scan's first frames may have overtaken it.
     const bool is_late = !options_.rolling && previous_ && !previous_->span.had_end_message &&
+                         (previous_->span.is_open || previous_->overtaken_by <= 2) &&
                          current_->span.highest_view < reordering_reach(current_->span.views);
     Track& ended = is_late ? *previous_ : *current_;
     ended.span.had_end_message = true;

@@ -101,11 +101,11 @@ def measure_direct(program: Path, times: float) -> dict[str, object]:
     # The volume's rate leaves out its allocation, as the second of two lengths of scan shows.
     short, long = (
         report_of(program, f"{common} --views {n} --window 16 --type int16 -o v.mha", n, counts)
-        for n in (16, 80)
+        for n in (16, 64)
     )
     if "slabs" in long:
         raise SystemExit("The volume did not fit in memory.")
-    volume_rate = 64 / (long["seconds"] - short["seconds"])
+    volume_rate = 48 / (long["seconds"] - short["seconds"])
     result: dict[str, object] = {"volume_frames_per_second": round(volume_rate, 2)}
 
     for frames in (300, 900):
@@ -136,7 +136,7 @@ def main() -> None:
     parser.add_argument(
         "--times",
         type=float,
-        default=12,
+        default=20,
         help="direct: frames come so many times as fast as the volume takes them",
     )
     options = parser.parse_args()

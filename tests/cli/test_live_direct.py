@@ -1,5 +1,6 @@
 """A live run that cannot hold or follow its volume shows slices from the views, and makes it later."""
 
+import signal
 import time
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from live_support import (
     sender,
     small_scan,
     wait_for,
+    wait_for_spool,
 )
 from PIL import Image
 from scans import project, save, voxels
@@ -95,7 +97,8 @@ def test_the_saved_volume_is_the_same_either_way(program, run, use):
         for view in kept:
             send(socket, view, SCAN[view])
         wait_for(Path("now.png").exists)
-        socket.send_json(END)
+        wait_for_spool(len(kept), SCAN[0])
+        running.process.send_signal(signal.SIGINT)
         assert ("direct_slices" in running.finish()) == (use == "always")
     assert_equals(batch(run, SCAN[kept], ANGLES[kept], grid=grid))
 

@@ -183,6 +183,19 @@ def test_a_scan_that_is_cut_short_is_not_mixed_with_the_next(program, run, numbe
     assert_close("scan-2.mha", batch_volume(run, SCANS[1], ANGLES))
 
 
+def test_an_early_end_message_is_not_taken_for_the_scan_before(program, run):
+    with live(program, *OPTIONS, "--scans", 3, outputs=NAMES) as running, sender(running.endpoint) as socket:
+        for frame in range(VIEWS + 4):
+            send(socket, frame, SCANS[frame // VIEWS][frame % VIEWS])
+        socket.send_json(END)
+        for view, image in enumerate(SCANS[2]):
+            send(socket, VIEWS + 4 + view, image)
+        socket.send_json(END)
+        running.wait()
+    assert report_of("scan-2.json")["live"]["received_views"] == 4
+    assert_close("scan-3.mha", batch_volume(run, SCANS[2], ANGLES))
+
+
 def test_frames_beyond_the_last_scan_are_counted_and_fill_no_gap(program, run):
     kept = [view for view in range(VIEWS) if view != 10]
     with live(program, *OPTIONS, "--scans", 1, outputs=NAMES) as running, sender(running.endpoint) as socket:
@@ -227,12 +240,12 @@ def test_saves_that_hang_hold_up_no_later_scan(program, run):
                     running.said(f"Scan {scan + 1}: ")
                     os.mkfifo(f"scan-{scan + 1}.mha")
                 send(socket, scan * VIEWS + view, image)
+        socket.send_json(END)
         running.said("Wrote scan-3.mha")
         assert "Wrote scan-1" not in running.messages()
         for scan in range(2):
             Path("piped.mha").write_bytes(Path(f"scan-{scan + 1}.mha").read_bytes())
             assert_close("piped.mha", batch_volume(run, SCANS[scan], ANGLES))
-        socket.send_json(END)
         running.wait()
 
 

@@ -19,7 +19,7 @@ from live_support import (
     small_scan,
     wait_for,
 )
-from scans import project
+from scans import project, voxels
 from viewer_support import PANE_HEIGHT, eventually, place_on
 
 pytest_plugins = "viewer_fixtures"
@@ -86,6 +86,8 @@ def test_the_sliders_mend_the_saved_volume_during_the_scan_and_after_it(desktop,
         assert used == {"axis_column": axis_column, "detector_roll_deg": roll_deg, "filter": name}
         options = ["--axis-column", used["axis_column"], "--detector-roll", used["detector_roll_deg"]]
         assert_equals(batch(run, views, ANGLES, *options, "--filter", name))
+        run("reconstruct", "live.spool", "--backend", "cpu", "-o", "spooled.mha")
+        assert_equals(voxels("live.mha"), "spooled.mha")
         return used
 
     with watched(desktop, program, *OPTIONS, "--axis-column", 21.5, "--detector-roll", 1.5) as (
@@ -117,6 +119,28 @@ def test_the_sliders_mend_the_saved_volume_during_the_scan_and_after_it(desktop,
         check_saved(first, 25.5, pytest.approx(1.5), "shepp-logan")
         desktop.do("key", "ctrl+q")
         running.finish()
+
+
+def test_a_choice_holds_for_the_later_scans_of_a_series(desktop, program, run):
+    views = small_scan(axis_column=25.5)
+    measured = ANGLES + np.random.default_rng(3).uniform(-1, 1, VIEWS)
+    outputs = ("-o", "scan-{n}.mha")
+    with watched(desktop, program, *OPTIONS, "--scans", 2, outputs=outputs) as (running, socket):
+        send_views(socket, views, range(VIEWS))
+        running.said("Wrote")
+        desktop.hide_labels()
+        type_into(desktop, AXIS_ROW, "25.5")
+        wait_for(lambda: desktop.is_lit((1090, BUTTON_ROW)))
+        desktop.click((1170, BUTTON_ROW))
+        running.said(r"(?s)Wrote scan-1.*Wrote scan-1")
+        for view, image in enumerate(views):
+            send(socket, VIEWS + view, image, angle_deg=measured[view])
+        running.said("Wrote scan-2")
+        desktop.do("key", "ctrl+q")
+        running.wait()
+    assert_equals(batch(run, views, ANGLES, "--axis-column", 25.5), "scan-1.mha")
+    assert_equals(batch(run, views, measured, "--axis-column", 25.5), "scan-2.mha")
+    assert json.loads(Path("scan-2.json").read_text())["live"]["restarts"] == 0
 
 
 def test_slices_from_the_views_show_what_the_voxels_cannot(desktop, program):
