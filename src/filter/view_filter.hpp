@@ -24,7 +24,7 @@ struct FilterOptions {
 
 /// A view's part in a short scan over some arc.
 struct ArcShare {
-  Arc arc;
+  ScanArc arc;
   double step_rad = 0;
 };
 

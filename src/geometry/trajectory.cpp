@@ -206,7 +206,7 @@ double Trajectory::redundancy_weight(double angle_rad, double ray_offset_mm) con
 }
 
 // Parker (1982), with the whole overscan used. The ray (β, γ) is measured again as (β + π − 2γ, −γ).
-double Trajectory::short_scan_weight(Arc arc, double angle_rad, double ray_offset_mm) const {
+double Trajectory::short_scan_weight(ScanArc arc, double angle_rad, double ray_offset_mm) const {
   const double length_rad = arc.length_rad;
   const double beta = std::remainder(angle_rad - arc.start_rad - length_rad / 2, 2 * pi) + length_rad / 2;
   const double gamma = fan_angle_rad(ray_offset_mm);

@@ -20,7 +20,7 @@ inline constexpr auto redundancy_words =
                                      {"displaced", Redundancy::displaced}});
 
 /// The angles that a short scan covers.
-struct Arc {
+struct ScanArc {
   double start_rad = 0;
   double length_rad = 0;
 };
@@ -55,7 +55,7 @@ class Trajectory {
   /// A ray's share, from Orbit::angle_rad() and Orbit::ray_offset_mm(). The shares of one line sum to 1.
   double redundancy_weight(double angle_rad, double ray_offset_mm) const;
   /// The same in a short scan over another arc.
-  double short_scan_weight(Arc arc, double angle_rad, double ray_offset_mm) const;
+  double short_scan_weight(ScanArc arc, double angle_rad, double ray_offset_mm) const;
   /// The columns that a filtered view needs: more than the detector's, on a displaced one's short side.
   Range filtered_columns() const { return filtered_columns_; }
 

@@ -183,7 +183,7 @@ std::vector<RollingTerm> RollingReconstruction::weigh(const RollingViews& views,
   }
   const AngularSteps::Coverage coverage =
       AngularSteps(angles_rad).coverage(planned.redundancy() == Redundancy::short_scan);
-  const Arc arc{coverage.start_rad, std::min(coverage.arc_rad, 2 * std::numbers::pi)};
+  const ScanArc arc{coverage.start_rad, std::min(coverage.arc_rad, 2 * std::numbers::pi)};
   for (std::size_t index = 0; index < terms.size(); ++index)
     terms[index].share = {arc, coverage.steps_rad[index]};
   return terms;

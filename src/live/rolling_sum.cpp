@@ -29,8 +29,8 @@ bool RollingSum::weigh_alike(const RollingTerm& left, const RollingTerm& right) 
   if (std::abs(left.share.step_rad - right.share.step_rad) > 1e-6 * left.share.step_rad) return false;
   const Trajectory& trajectory = plan_.trajectory;
   if (trajectory.redundancy() != Redundancy::short_scan) return true;
-  const Arc& one = left.share.arc;
-  const Arc& other = right.share.arc;
+  const ScanArc& one = left.share.arc;
+  const ScanArc& other = right.share.arc;
   if (std::abs(one.start_rad - other.start_rad) + std::abs(one.length_rad - other.length_rad) < 1e-9)
     return true;
   // Away from an arc's ends, every ray's share is 1. It is least at one of the detector's corners.

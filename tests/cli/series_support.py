@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from live_support import GRID, SCANNER
-from scans import BODY, error_over_range, project, save, voxels
+from scans import BODY, error_over_range, project, voxels
 
 VIEWS = 24
 ANGLES = np.arange(VIEWS) * 360 / VIEWS
@@ -30,22 +30,6 @@ def jumbled(scans, views=VIEWS):
             scan % 5
         ]
     return [frame for frame in order if frame not in lost]
-
-
-def batch_volume(run, views, angles, *options):
-    np.savetxt("batch.txt", angles)
-    run(
-        "reconstruct",
-        save("views.mha", views),
-        "--angles",
-        "batch.txt",
-        *SCANNER,
-        *GRID,
-        *options,
-        "-o",
-        "b.mha",
-    )
-    return voxels("b.mha")
 
 
 def assert_close(file, expected, tolerance=1e-5):

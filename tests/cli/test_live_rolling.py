@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from live_support import END, GRID, SCANNER, header_of, live, send, send_recast, sender, wait_for
+from live_support import END, GRID, SCANNER, batch, header_of, live, send, send_recast, sender, wait_for
 from scans import BODY, project, save, voxels
 from series_support import (
     ANGLES,
     OPTIONS,
     VIEWS,
     assert_close,
-    batch_volume,
     jumbled,
     moving_scan,
     report_of,
@@ -53,7 +52,7 @@ def test_two_hundred_turns_leave_the_batch_volume_of_the_last(program, run):
     for number in (1, 15, 16, 17, 18, 100, rolling["saved_volumes"]):
         first, last = saved_views(f"v-{number}.mha")
         assert last == min(VIEWS - 1 + 23 * (number - 1), frames - 1)
-        expected = batch_volume(run, views[first : last + 1], np.arange(first, last + 1) * 360 / VIEWS)
+        expected = batch(run, views[first : last + 1], np.arange(first, last + 1) * 360 / VIEWS)
         print(number, assert_close(f"v-{number}.mha", expected))
     assert [file.name for file in Path().glob("*.spool")] == ["v-turn200.spool"]
 
@@ -67,7 +66,7 @@ def test_a_blinding_frame_leaves_no_trace(program, run):
                 send(socket, frame, image)
             socket.send_json(END)
         running.wait()
-    assert_close("v-19.mha", batch_volume(run, views[-VIEWS:], ANGLES))
+    assert_close("v-19.mha", batch(run, views[-VIEWS:], ANGLES))
 
 
 @pytest.mark.parametrize("planned", [VIEWS, 8 * VIEWS])
@@ -154,7 +153,7 @@ def test_lost_and_reordered_frames(program, run, how):
         first, last = saved_views(f"v-{number}.mha")
         kept = sorted(frame for frame in sent if first <= frame <= last)
         assert ("partial" in header_of(f"v-{number}.mha")) == (len(kept) < VIEWS)
-        assert_close(f"v-{number}.mha", batch_volume(run, views[kept], angles[kept]), 1e-4)
+        assert_close(f"v-{number}.mha", batch(run, views[kept], angles[kept]), 1e-4)
 
 
 @pytest.mark.parametrize("frames", [15, 2 * VIEWS, 3 * VIEWS + 5])
@@ -175,7 +174,7 @@ def test_the_newest_turn_is_saved_at_the_end(program, run, frames):
         frames,
         frames < VIEWS,
     )
-    assert_close("live.mha", batch_volume(run, views[-VIEWS:], angles[-VIEWS:]), 1e-4)
+    assert_close("live.mha", batch(run, views[-VIEWS:], angles[-VIEWS:]), 1e-4)
 
 
 def test_a_new_flat_and_a_dead_patch(program, run):
@@ -197,7 +196,7 @@ def test_a_new_flat_and_a_dead_patch(program, run):
     for turn in range(4):
         flat = flats[turn // 2]
         assert_close(
-            f"v-{turn + 1}.mha", batch_volume(run, counts(flat), ANGLES, "--flat", save("f.mha", flat)), 1e-4
+            f"v-{turn + 1}.mha", batch(run, counts(flat), ANGLES, "--flat", save("f.mha", flat)), 1e-4
         )
 
 

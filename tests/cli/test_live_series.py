@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from live_support import END, SCANNER, header_of, live, send, send_recast, sender, wait_for
+from live_support import END, SCANNER, batch, header_of, live, send, send_recast, sender, wait_for
 from scans import save, voxels
 from series_support import (
     ANGLES,
     OPTIONS,
     VIEWS,
     assert_close,
-    batch_volume,
     jumbled,
     moving_scan,
     report_of,
@@ -28,7 +27,7 @@ NAMES = ("-o", "scan-{n}.mha")
 def assert_each_equals_batch(run, sent, scans):
     for scan in range(scans):
         views = sorted(view for its, view in sent if its == scan)
-        assert_close(f"scan-{scan + 1}.mha", batch_volume(run, SCANS[scan][views], ANGLES[views]))
+        assert_close(f"scan-{scan + 1}.mha", batch(run, SCANS[scan][views], ANGLES[views]))
         report = report_of(f"scan-{scan + 1}.json")
         assert report["live"]["missing_views"] == sorted(set(range(VIEWS)) - set(views))
         assert report["live"]["scan"] == scan + 1
@@ -121,7 +120,7 @@ def test_kill_loses_no_frame_and_a_new_run_overwrites_nothing(program, run):
     assert later_flat.tobytes() in Path("scan-4.spool").read_bytes()
     for scan, views in enumerate([VIEWS, VIEWS, 17]):
         run("reconstruct", f"scan-{scan + 1}.spool", "--backend", "cpu", "-o", "recovered.mha")
-        expected = batch_volume(
+        expected = batch(
             run, counts(SCANS[scan][:views], flat), ANGLES[:views], "--flat", save("f.mha", flat)
         )
         assert_close("recovered.mha", expected)
@@ -162,9 +161,7 @@ def test_new_flats_and_darks_apply_to_what_follows(program, run, by_folder):
     for scan, (flat, its_dark) in enumerate(truth):
         references = ["--flat", save("f.mha", flat), "--dark", save("d.mha", its_dark)]
         views = slice(VIEWS - (scan == 1))
-        assert_close(
-            f"scan-{scan + 1}.mha", batch_volume(run, scans[scan][views], ANGLES[views], *references)
-        )
+        assert_close(f"scan-{scan + 1}.mha", batch(run, scans[scan][views], ANGLES[views], *references))
 
 
 @pytest.mark.parametrize("numbering", ["starts again", "starts again unannounced", "counts on"])
@@ -180,7 +177,7 @@ def test_a_scan_that_is_cut_short_is_not_mixed_with_the_next(program, run, numbe
         socket.send_json(END)
         running.wait()
     assert report_of("scan-1.json")["live"]["received_views"] == views
-    assert_close("scan-2.mha", batch_volume(run, SCANS[1], ANGLES))
+    assert_close("scan-2.mha", batch(run, SCANS[1], ANGLES))
 
 
 def test_an_early_end_message_is_not_taken_for_the_scan_before(program, run):
@@ -193,7 +190,7 @@ def test_an_early_end_message_is_not_taken_for_the_scan_before(program, run):
         socket.send_json(END)
         running.wait()
     assert report_of("scan-2.json")["live"]["received_views"] == 4
-    assert_close("scan-3.mha", batch_volume(run, SCANS[2], ANGLES))
+    assert_close("scan-3.mha", batch(run, SCANS[2], ANGLES))
 
 
 def test_frames_beyond_the_last_scan_are_counted_and_fill_no_gap(program, run):
@@ -205,7 +202,7 @@ def test_frames_beyond_the_last_scan_are_counted_and_fill_no_gap(program, run):
         socket.send_json(END)
         running.wait()
     assert f"{VIEWS} frames came after the last" in running.messages()
-    assert_close("scan-1.mha", batch_volume(run, SCANS[0][kept], ANGLES[kept]))
+    assert_close("scan-1.mha", batch(run, SCANS[0][kept], ANGLES[kept]))
 
 
 @pytest.mark.parametrize("runs_on", [True, False])
@@ -228,7 +225,7 @@ def test_a_scan_that_cannot_be_saved_does_not_end_the_series(program, run):
         running.wait(status=1)
     assert "conestream reconstruct scan-1.spool" in running.messages()
     assert "1 of the 2 scans failed" in running.messages()
-    assert_close("scan-2.mha", batch_volume(run, SCANS[1], ANGLES))
+    assert_close("scan-2.mha", batch(run, SCANS[1], ANGLES))
 
 
 def test_saves_that_hang_hold_up_no_later_scan(program, run):
@@ -245,7 +242,7 @@ def test_saves_that_hang_hold_up_no_later_scan(program, run):
         assert "Wrote scan-1" not in running.messages()
         for scan in range(2):
             Path("piped.mha").write_bytes(Path(f"scan-{scan + 1}.mha").read_bytes())
-            assert_close("piped.mha", batch_volume(run, SCANS[scan], ANGLES))
+            assert_close("piped.mha", batch(run, SCANS[scan], ANGLES))
         running.wait()
 
 
@@ -254,7 +251,7 @@ def test_replay_repeats_a_scan(program, run):
         run("replay", save("a.mha", SCANS[0]), "--to", running.endpoint, "--repeat", 3)
         running.wait()
     assert "warning" not in running.messages()
-    assert_close("scan-3.mha", batch_volume(run, SCANS[0], ANGLES))
+    assert_close("scan-3.mha", batch(run, SCANS[0], ANGLES))
 
 
 def test_volumes_that_are_written_into_the_watched_folder_are_not_taken_for_scans(program):

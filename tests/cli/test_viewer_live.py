@@ -122,14 +122,17 @@ def test_the_sliders_mend_the_saved_volume_during_the_scan_and_after_it(desktop,
 
 
 def test_a_choice_holds_for_the_later_scans_of_a_series(desktop, program, run):
-    views = small_scan(axis_column=25.5)
+    views = small_scan()
     measured = ANGLES + np.random.default_rng(3).uniform(-1, 1, VIEWS)
     outputs = ("-o", "scan-{n}.mha")
-    with watched(desktop, program, *OPTIONS, "--scans", 2, outputs=outputs) as (running, socket):
+    with watched(desktop, program, *OPTIONS, "--axis-column", 21.5, "--scans", 2, outputs=outputs) as (
+        running,
+        socket,
+    ):
         send_views(socket, views, range(VIEWS))
         running.said("Wrote")
         desktop.hide_labels()
-        type_into(desktop, AXIS_ROW, "25.5")
+        type_into(desktop, AXIS_ROW, "23.5")
         wait_for(lambda: desktop.is_lit((1090, BUTTON_ROW)))
         desktop.click((1170, BUTTON_ROW))
         running.said(r"(?s)Wrote scan-1.*Wrote scan-1")
@@ -138,8 +141,8 @@ def test_a_choice_holds_for_the_later_scans_of_a_series(desktop, program, run):
         running.said("Wrote scan-2")
         desktop.do("key", "ctrl+q")
         running.wait()
-    assert_equals(batch(run, views, ANGLES, "--axis-column", 25.5), "scan-1.mha")
-    assert_equals(batch(run, views, measured, "--axis-column", 25.5), "scan-2.mha")
+    assert_equals(batch(run, views, ANGLES), "scan-1.mha")
+    assert_equals(batch(run, views, measured), "scan-2.mha")
     assert json.loads(Path("scan-2.json").read_text())["live"]["restarts"] == 0
 
 
