@@ -249,19 +249,31 @@ class FolderSource final : public Source {
     start_over = start_over || unmoved != delivered_.size();
 
     if (start_over) inbox.start_over(setup_, {});
-    std::size_t later_ones = delivered_.size();
+    count_reordered(series, placed, inbox);
     for (std::size_t index = 0; index < series.size(); ++index) {
       const WatchedFile& file = *series[index];
       const bool fresh = !delivered_.contains(file.path.native());
-      if (!fresh) --later_ones;
       if (!fits(file, order.views[index]) || (!fresh && !start_over)) continue;
-      if (fresh && later_ones != 0) inbox.count(FrameFault::reordered);
       for (int frame = 0; frame < file.info->frames; ++frame) {
         const int view = static_cast<int>(order.views[index]) + frame;
         inbox.add({view, pose_of(view), file.path, static_cast<std::uint64_t>(frame)});
       }
     }
     delivered_ = std::move(placed);
+  }
+
+  /// By the files' own times, as a look can meet files in another order than they were written in.
+  void count_reordered(const FileList& series, const std::unordered_map<std::string, std::int64_t>& placed,
+                       Inbox& inbox) const {
+    std::optional<WatchedFile::Time> first_of_later;
+    for (const WatchedFile* file : FileList(series.rbegin(), series.rend())) {
+      if (delivered_.contains(file->path.native())) {
+        first_of_later = std::min(first_of_later.value_or(file->written()), file->written());
+      } else if (first_of_later && file->written() > *first_of_later &&
+                 placed.contains(file->path.native())) {
+        inbox.count(FrameFault::reordered);
+      }
+    }
   }
 
   void report_leftovers(Inbox& inbox) const {

@@ -11,6 +11,7 @@ namespace conestream::live {
 struct WatchedFile {
   /// Size, inode and time of the last change. Only ever compared: a share's clock is not ours.
   using Stamp = std::array<std::int64_t, 4>;
+  using Time = std::array<std::int64_t, 2>;
 
   std::filesystem::path path;
   FileRole role = FileRole::other;
@@ -21,6 +22,8 @@ struct WatchedFile {
   double next_try_seconds = 0;    ///< On `unchanged`.
   std::optional<StackInfo> info;  ///< Set once the file is whole.
   std::string fault;              ///< Why it was last found not to be.
+
+  Time written() const { return {stamp[2], stamp[3]}; }
 };
 
 /// Tells the end of a scan from the wait between two of its files.

@@ -1,6 +1,7 @@
 """A watched folder gives the batch volume of the files that came, however they were written."""
 
 import io
+import os
 import tarfile
 import time
 from pathlib import Path
@@ -159,3 +160,18 @@ def test_a_scanners_settings_are_read_midway_through_its_scan(program, run, data
     assert "conestream-" not in running.messages()
     run("reconstruct", folder, *options, "-o", "batch.mha")
     assert_equals(voxels("batch.mha"))
+
+
+def test_only_files_that_were_written_late_count_as_out_of_order(program, folder):
+    def put(view, written):
+        Path("next.tif").write_bytes(tiff(SCAN[view]))
+        os.utime("next.tif", (written, written))
+        Path("next.tif").rename(folder / f"p{view}.tif")
+
+    for view in set(range(VIEWS)) - {20, 30}:
+        put(view, 1000 + view)
+    with live(program, *OPTIONS, "--watch", folder, "--settle", 0.01, "--preview", "now.png") as running:
+        wait_for(Path("now.png").exists)
+        put(20, 1020)  # Only seen late.
+        put(30, 2000)
+        assert running.finish()["reordered"] == 1
