@@ -21,13 +21,18 @@ void Backprojector::read_slices(Range slices, std::span<float> voxels) {
 }
 
 void Backprojector::sample(glm::ivec3 first, glm::ivec3 step, glm::ivec3 counts, std::span<float> voxels) {
-  std::vector<float> slice(grid().slice_voxels());
+  sample_slices(grid(), std::bind_front(&Backprojector::read_slices, this), first, step, counts, voxels);
+}
+
+void sample_slices(const Grid& grid, const std::function<void(Range, std::span<float>)>& read_slices,
+                   glm::ivec3 first, glm::ivec3 step, glm::ivec3 counts, std::span<float> voxels) {
+  std::vector<float> slice(grid.slice_voxels());
   std::size_t next = 0;
   for (int z = 0; z < counts.z; ++z) {
     read_slices({first.z + z * step.z, first.z + z * step.z + 1}, slice);
     for (int y = 0; y < counts.y; ++y) {
       for (int x = 0; x < counts.x; ++x)
-        voxels[next++] = slice[grid().index({first.x + x * step.x, first.y + y * step.y, 0})];
+        voxels[next++] = slice[grid.index({first.x + x * step.x, first.y + y * step.y, 0})];
     }
   }
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <glm/mat4x3.hpp>
 #include <optional>
 #include <span>
@@ -41,6 +42,10 @@ struct BackprojectorTimes {
   double backproject_seconds = 0;
   double filter_seconds = 0;
 };
+
+/// The voxels at first + index·step, x fastest, of a volume that is read in whole z slices.
+void sample_slices(const Grid& grid, const std::function<void(Range, std::span<float>)>& read_slices,
+                   glm::ivec3 first, glm::ivec3 step, glm::ivec3 counts, std::span<float> voxels);
 
 /// Sums views into a volume. For each view and voxel, with (c·w, r·w, w) = pixel_from_world · voxel centre:
 ///

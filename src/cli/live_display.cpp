@@ -198,15 +198,11 @@ void LiveDisplay::serve_whole(const Grid& grid, const SliceReader& read_slices) 
   if (audience_ == nullptr || audience_->server == nullptr) return;
   const Thinning thinning(grid, 512);
   Volume volume(thinning.grid);
-  const int stride = thinning.stride;
-  if (stride == 1) read_slices({0, grid.size.z}, volume.voxels);
-  std::vector<float> slice(grid.slice_voxels());
-  for (int z = 0; z < volume.grid.size.z && stride > 1; ++z) {
-    read_slices({z * stride, z * stride + 1}, slice);
-    for (int y = 0; y < volume.grid.size.y; ++y) {
-      for (int x = 0; x < volume.grid.size.x; ++x)
-        volume.at({x, y, z}) = slice[grid.index({x * stride, y * stride, 0})];
-    }
+  if (thinning.stride == 1) {
+    read_slices({0, grid.size.z}, volume.voxels);
+  } else {
+    sample_slices(grid, read_slices, glm::ivec3(0), glm::ivec3(thinning.stride), volume.grid.size,
+                  volume.voxels);
   }
   audience_->server->publish(std::move(volume));
   server_pace_.since.restart();

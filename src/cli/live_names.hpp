@@ -24,7 +24,7 @@ struct LiveNames {
   Outputs outputs;
   std::filesystem::path spool;
 
-  /// Throws InputError if a name lacks that place, or has one in vain.
+  /// Throws InputError if a name lacks that place.
   LiveNames(const Settings& settings, const LiveMode& mode);
 
   /// Whether a watched folder is, or holds, an output.

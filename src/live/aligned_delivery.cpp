@@ -8,10 +8,6 @@
 namespace conestream::live {
 namespace {
 
-ImageSize oriented_size_of(const Setup& setup) {
-  return scan_orientation(setup.scan.settings).size_of(setup.info.size);
-}
-
 // Takes the pixels of one pose to those of another that has the same rays.
 glm::dmat3 pixel_map(const Pose& from, const Pose& to) {
   const glm::dmat3x4 transposed = glm::transpose(from.pixel_from_world());
@@ -22,7 +18,7 @@ glm::dmat3 pixel_map(const Pose& from, const Pose& to) {
 
 Alignment alignment_of(const Setup& setup) {
   const Settings& settings = setup.scan.settings;
-  const ImageSize detector = oriented_size_of(setup);
+  const ImageSize detector = setup.oriented_size();
   const RampWindow filter = settings.has("filter") ? settings.word("filter", window_words) : RampWindow::ramp;
   if (settings.has("geometry") || !setup.scan.description.poses.empty())
     return {mean_axis_column(setup.poses, detector), mean_detector_roll_deg(setup.poses, detector), filter};
@@ -55,7 +51,7 @@ std::vector<Setting> options_for_spool(const Delivery& aligned) {
   poses.reserve(aligned.arrivals.size());
   for (const Arrival& arrival : aligned.arrivals) poses.push_back(arrival.pose);
   // Beside matrices, these two are means over the views.
-  const ImageSize detector = oriented_size_of(*aligned.setup);
+  const ImageSize detector = aligned.setup->oriented_size();
   const bool is_found = aligned.setup->scan.settings.text("axis-column") == "auto";
   settings.push_back(
       {"axis-column", is_found ? "auto" : fmt::format("{}", mean_axis_column(poses, detector))});

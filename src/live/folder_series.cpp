@@ -93,7 +93,7 @@ class FolderSeries final : public ScanFinder {
       const std::string name = entry->path().filename().string();
       std::error_code gone;
       if (name.starts_with('.') || taken_.contains(name) || !entry->is_directory(gone) ||
-          is_output_(entry->path()))
+          (!resting_.contains(name) && is_output_(entry->path())))
         continue;
       found[name] = entry->last_write_time(gone);
     }
@@ -116,7 +116,7 @@ class FolderSeries final : public ScanFinder {
     // Each takes a thread, and a copy of many scans may appear at once.
     int room = 4;
     for (WatchedScan& watched : watched_) {
-      if (!watched.receiver && room > 0 && !watched.scan->inbox.ending()) open(watched);
+      if (!watched.receiver && room > 0) open(watched);
       if (!is_quiet(watched)) --room;
     }
   }
@@ -150,7 +150,7 @@ class FolderSeries final : public ScanFinder {
       }
       watched.has_begun = true;
       watched.scan->number = options_.take_number();
-      watched.scan->scans_before = begun_++;
+      ++begun_;
       newest_place_ = std::max(newest_place_, watched.place);
       begun(watched.scan);
     }

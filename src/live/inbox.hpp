@@ -17,6 +17,9 @@ struct Setup {
   StackInfo info;
   std::vector<Pose> poses;  ///< As planned, from scan_poses().
   bool endless = false;     ///< The stage keeps turning, and views are numbered on beyond the plan.
+
+  /// Of the images that the poses describe.
+  ImageSize oriented_size() const { return scan_orientation(scan.settings).size_of(info.size); }
 };
 
 /// A view that is safe on disk.

@@ -25,7 +25,7 @@ LiveDirect::LiveDirect(std::shared_ptr<ArrivingScan> scan, const Engine& engine,
   const Setup& setup = *delivery_->setup;
   given_ = alignment_of(*delivery_.as_given().setup);
   alignment_ = alignment_of(setup);
-  const ImageSize detector = scan_orientation(setup.scan.settings).size_of(setup.info.size);
+  const ImageSize detector = setup.oriented_size();
   const glm::dvec2 sides_mm = setup.poses.front().pixel_size_mm(Orbit::fit(setup.poses, detector).centre_mm);
   pixel_mm_ = std::min(sides_mm.x, sides_mm.y);
   thread_ = std::thread(&LiveDirect::follow, this);

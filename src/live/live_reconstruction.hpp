@@ -62,8 +62,6 @@ class LiveReconstruction {
   const Plan& running_plan() const { return *running_plan_; }
   /// Null if the volume does not fit in memory, and is still to be made in slabs.
   Pipeline* pipeline() { return pipeline_; }
-  /// Whether the pipeline holds a coarser volume than was asked for.
-  bool is_coarse() const { return binning_ > 1; }
   /// Above 1 if plan() is coarser than was asked: a scan that is stopped is not kept waiting for slabs.
   int binning() const { return pipeline_ ? binning_ : 1; }
   const Effort& effort() const { return effort_; }

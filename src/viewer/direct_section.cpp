@@ -82,12 +82,13 @@ void direct_section(Scene& scene, Column& column) {
              wanted.detector_roll_deg, column.take(px(27)));
   const Rect line = column.take(px(27));
   labelled("Filter", line, line.size().x - px(78));
-  static constexpr std::array filters{"ramp", "shepp-logan", "cosine", "hamming", "hann"};
-  static_assert(static_cast<std::size_t>(RampWindow::hann) + 1 == filters.size());
-  int filter = static_cast<int>(wanted.filter);
-  ImGui::Combo("##filter", &filter, filters.data(), filters.size());
+  std::string names;  // Each ends with a zero byte, as ImGui wants them.
+  for (const auto& word : window_words) (names += word.text) += '\0';
+  int filter = static_cast<int>(std::ranges::find(window_words, wanted.filter, &Word<RampWindow>::value) -
+                                window_words.begin());
+  ImGui::Combo("##filter", &filter, names.c_str());
   scene.explain("From the sharpest to the smoothest");
-  wanted.filter = static_cast<RampWindow>(filter);
+  wanted.filter = window_words.at(filter).value;
 
   ImGui::SetCursorScreenPos(im(column.take(px(25)).low));
   ImGui::BeginDisabled(before == given);

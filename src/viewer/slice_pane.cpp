@@ -164,7 +164,8 @@ void draw_slice_labels(const Scene& scene, const PaneMapping& mapping, int index
   }
 
   glm::mat3 view_from_world(glm::transpose(mapping.frame));
-  view_from_world[nearest_axis(mapping.frame[2])] = glm::vec3(0);  // Its stub would lie on another arrow.
+  view_from_world[largest_component(mapping.frame[2])] =
+      glm::vec3(0);     // Its stub would lie on another arrow.
   glm::vec2 behind(0);  // How far arrows reach to the left and down.
   for (int arrow = 0; arrow < 3; ++arrow) behind = glm::max(behind, -glm::vec2(view_from_world[arrow]));
   draw_axis_arrows(glm::round(pane.at(0, 1) + (px(16) + px(32) * behind) * glm::vec2(1, -1)),

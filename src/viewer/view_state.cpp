@@ -22,11 +22,6 @@ double scale_bar_mm(double most_mm) {
   return decade * (most_mm >= 5 * decade ? 5 : most_mm >= 2 * decade ? 2 : 1);
 }
 
-int nearest_axis(glm::dvec3 direction) {
-  const glm::dvec3 size = glm::abs(direction);
-  return size.x >= std::max(size.y, size.z) ? 0 : size.y >= size.z ? 1 : 2;
-}
-
 bool in_volume(const Grid& grid, glm::dvec3 point_mm) {
   return glm::all(glm::lessThanEqual(glm::abs(point_mm - grid.centre_mm()),
                                      0.5 * glm::dvec3(grid.size) * grid.spacing_mm));

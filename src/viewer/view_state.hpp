@@ -6,15 +6,13 @@
 #include <optional>
 
 #include "geometry/grid.hpp"
+#include "geometry/orbit.hpp"
 #include "viewer/contrast.hpp"
 
 namespace conestream::viewer {
 
 /// The longest of 1, 2 or 5 times a power of ten that is no more than `most_mm`.
 double scale_bar_mm(double most_mm);
-
-/// The world's axis that a direction is nearest to.
-int nearest_axis(glm::dvec3 direction);
 
 /// Within the outer faces of the outermost voxels.
 bool in_volume(const Grid& grid, glm::dvec3 point_mm);
@@ -75,7 +73,7 @@ struct ViewState {
   bool straight(int pane) const;
   bool straight() const { return straight(0) && straight(1) && straight(2); }
   /// The volume's axis that the pane lies across when it is straight.
-  int axis_of(int pane) const { return nearest_axis(upright.directions()[pane]); }
+  int axis_of(int pane) const { return largest_component(upright.directions()[pane]); }
   /// Turns the other two planes about the crosshair, anticlockwise as this pane shows them.
   void turn_others(int pane, double angle_rad);
   void straighten();

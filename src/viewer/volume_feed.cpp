@@ -90,12 +90,7 @@ void VolumeFeed::keep_thinned(Facts facts, const SliceReader& read_slices) {
   if (kept.step.z == 1) {
     read_slices({0, grid.size.z}, copy.voxels);
   } else {
-    Volume slice(grid.slab(2, {0, 1}));
-    for (int z = 0; z < kept.counts.z; ++z) {
-      read_slices({z * kept.step.z, z * kept.step.z + 1}, slice.voxels);
-      HostSampler::of(slice).read(kept.first, kept.step, {kept.counts.x, kept.counts.y, 1},
-                                  {&copy.at({0, 0, z}), copy.grid.slice_voxels()});
-    }
+    sample_slices(grid, read_slices, kept.first, kept.step, kept.counts, copy.voxels);
     tell(fmt::format("Showing one voxel in {} along each axis, to save memory", kept.step.z));
   }
   still_ = {facts, std::move(copy), kept.step.z > 1};
