@@ -74,7 +74,8 @@ void AlignedDelivery::align(const AlignmentOptions& options) {
 }
 
 void AlignedDelivery::revise() {
-  aligned_ = {aligned_.revision + 1, given_.setup};
+  ++revision_;
+  aligned_ = {};
   if (!given_.setup || options_.empty()) return;
   Setup setup = *given_.setup;
   for (const auto& [name, value] : options_) setup.scan.settings.set_flag(name, value);
@@ -84,6 +85,7 @@ void AlignedDelivery::revise() {
 }
 
 void AlignedDelivery::catch_up() {
+  if (options_.empty()) return;
   aligned_.ending = given_.ending;
   while (aligned_.arrivals.size() < given_.arrivals.size()) {
     Arrival& arrival = aligned_.arrivals.emplace_back(given_.arrivals[aligned_.arrivals.size()]);

@@ -21,8 +21,10 @@ std::vector<Setting> options_for_spool(const Delivery& aligned);
 /// One reader's copy of an inbox, as it would be had these options been given from the start.
 class AlignedDelivery {
  public:
-  const Delivery& operator*() const { return aligned_; }
-  const Delivery* operator->() const { return &aligned_; }
+  const Delivery& operator*() const { return options_.empty() ? given_ : aligned_; }
+  const Delivery* operator->() const { return &**this; }
+  /// In place of the delivery's own: it changes with the options too.
+  int revision() const { return revision_; }
 
   /// As Inbox::collect().
   void collect(Inbox& inbox, std::optional<int> taken, std::chrono::milliseconds patience);
@@ -37,7 +39,8 @@ class AlignedDelivery {
 
   AlignmentOptions options_;
   Delivery given_;
-  Delivery aligned_;
+  Delivery aligned_;  // Empty without options.
+  int revision_ = 0;
 };
 
 }  // namespace conestream::live

@@ -100,7 +100,7 @@ void LiveDirect::keep_up() {
   try {
     delivery_.align(options);
     delivery_.collect(scan_->inbox, std::nullopt, {});
-    if (delivery_->revision != revision_ || is_weighed_as_it_came() != has_ended_) start_over();
+    if (delivery_.revision() != revision_ || is_weighed_as_it_came() != has_ended_) start_over();
     if (!plan_) return;
     for (; added_ < delivery_->arrivals.size(); ++added_) {
       const Arrival& arrival = delivery_->arrivals[added_];
@@ -116,7 +116,7 @@ void LiveDirect::keep_up() {
 }
 
 void LiveDirect::start_over() {
-  const bool revised = std::exchange(revision_, delivery_->revision) != delivery_->revision;
+  const bool revised = std::exchange(revision_, delivery_.revision()) != delivery_.revision();
   has_ended_ = is_weighed_as_it_came();
   if (delivery_->arrivals.empty() && (has_ended_ || !delivery_->setup)) return plan_.reset();
   const Setup& setup = *delivery_->setup;

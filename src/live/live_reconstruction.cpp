@@ -106,13 +106,13 @@ bool LiveReconstruction::attempt() {
 }
 
 bool LiveReconstruction::stream() {
-  const int revision = delivery_->revision;
+  const int revision = delivery_.revision();
   const Stopwatch since_start;
   int arrived_at_first = 0;
   Stopwatch since_push;
   for (bool caught_up = false;;) {
     delivery_.collect(inbox_, taken_, caught_up ? inbox_patience : std::chrono::milliseconds(0));
-    if (delivery_->revision != revision) return false;
+    if (delivery_.revision() != revision) return false;
     if (delivery_->ending) return true;
     // What was there before the run began says nothing of the scanner's pace.
     if (since_start.seconds() < 1) arrived_at_first = static_cast<int>(delivery_->arrivals.size());

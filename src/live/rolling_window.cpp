@@ -46,6 +46,9 @@ bool RollingWindow::collect(std::chrono::milliseconds patience) {
     has_news = true;
   }
   if (!has_news && !awaits_turn) has_news = take(turns_.back(), patience);
+  // The older turns last: views that came before the newest one seen must not pass for lost.
+  for (std::size_t count = turns_.size(); count > 1; --count)
+    has_news = take(turns_[count - 2], at_once) || has_news;
   return has_news;
 }
 
