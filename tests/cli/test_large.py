@@ -205,11 +205,12 @@ def test_another_run_is_not_resumed(run, program, scan, plain):
     assert error_over_range(voxels("out.mha"), plain) < 1e-5
 
 
-@pytest.mark.parametrize("tilt", ["", "--detector-roll 2.8", "--detector-roll -0.8 --wobble 1"])
+@pytest.mark.parametrize("tilt", ["", "--detector-roll 2.8", "--detector-roll -0.8 --wobble 1", "--wobble 2"])
 @pytest.mark.parametrize("memory", ["600K", "1500K"])
-def test_slabs_of_any_thickness_sample_a_noisy_tilted_detector_as_the_whole_does(run, tilt, memory):
+@pytest.mark.parametrize("simd", ["auto", "portable"])
+def test_slabs_of_any_thickness_sample_a_noisy_tilted_detector_as_the_whole_does(run, tilt, memory, simd):
     run("simulate", "--detector", 64, "--views", 30, "--photons", 1000, *tilt.split(), "-o", "scan.mha")
-    job = ["scan.toml", "--size", "66,62,51", "--spacing", 4, "--backend", "cpu", "--threads", 2]
+    job = f"scan.toml --size 66,62,51 --spacing 4 --backend cpu --simd {simd} --threads 2".split()
     run("reconstruct", *job, "-o", "whole.mha")
     messages = run("reconstruct", *job, "--memory", memory, "-o", "out.mha").stderr
     assert "Slabs:" in messages

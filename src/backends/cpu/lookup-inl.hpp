@@ -85,6 +85,10 @@ HWY_INLINE Floats mix(Floats from, Floats to, Floats share) {
 
 /// Interpolates linearly among three samples, `off_middle` (from −1 to 1) from the middle one.
 HWY_INLINE Floats mix_three(Floats before, Floats middle, Floats after, Floats off_middle) {
+  // The choice becomes a masked subtraction, which saves an operation.
+  if constexpr (HWY_TARGET == HWY_AVX3)
+    return hn::MulAdd(hn::IfNegativeThenElse(off_middle, middle - before, after - middle), off_middle,
+                      middle);
   return mix(middle, hn::IfNegativeThenElse(off_middle, before, after), hn::Abs(off_middle));
 }
 

@@ -13,7 +13,7 @@ HWY_BEFORE_NAMESPACE();
 namespace conestream::cpu::HWY_NAMESPACE {
 
 // For each vector of each line: lane i lies at base + offset + i·step. In the adjacent lookup, that is
-// counted from pixel i + 1.
+// counted from pixel i + 1. Under a leaning detector this is a chord, from which the lanes bow away.
 struct VectorPlaces {
   struct Vector {
     PerLine<int> base;
@@ -44,11 +44,9 @@ HWY_INLINE void place_vectors(const BlendPlan& plan, VectorPlaces& places) {
     Floats along = splat(0);
     if constexpr (leaning) {
       const Floats lean = load(&plan.lean[line]);
-      // Lanes follow a chord of the curve. Raised by their mean distance, it errs less than half as much.
-      const Floats raised = hn::MulAdd(first_step * lean, splat((lanes * lanes - 1) / 6.0F), first);
       Floats shrink = splat(1);
       for (std::ptrdiff_t vector = 0, end = plan.vectors; vector < end; ++vector) {
-        const Floats place = hn::MulAdd(along * shrink, first_step, raised);
+        const Floats place = hn::MulAdd(along * shrink, first_step, first);
         along += splat(lanes);
         const Floats next_shrink = splat(1) / hn::MulAdd(along, lean, splat(1));
         // Along the chord to the next vector.
@@ -72,7 +70,7 @@ HWY_INLINE void resample(const KernelBlock& block, const BlendPlan& plan, const 
   constexpr int runs_ahead = tables > 2 ? 3 : 2;
   upcoming.pixels += upcoming.run_stride * runs_ahead * (first_line / bundle_side);
   const Floats lane = lane_index();
-  std::array<Floats, bundle_side> ramp;
+  std::array<Floats, bundle_side> ramp;  // In pixels; or in steps, for a leaning detector's tables.
   std::array<Floats, bundle_side> weight;
   std::array<Floats, bundle_side> weight_step;
 #pragma GCC unroll 4
@@ -80,6 +78,8 @@ HWY_INLINE void resample(const KernelBlock& block, const BlendPlan& plan, const 
     weight[line] = splat(plan.weight[first_line + line]);
     if constexpr (leaning) {
       weight_step[line] = start_leaning_weight(plan, first_line + line, weight[line]);
+      const Floats bow_steps = lane * (splat(lanes) - lane) * splat(plan.lean[first_line + line]);
+      ramp[line] = tables == 0 ? bow_steps * splat(plan.place_step[first_line + line]) : lane + bow_steps;
     } else {
       ramp[line] = lane * splat(places.step[0][first_line + line]);
     }
@@ -92,9 +92,12 @@ HWY_INLINE void resample(const KernelBlock& block, const BlendPlan& plan, const 
     const int* bases = &places.vectors[vector].base[first_line];
 #pragma GCC unroll 4
     for (int line = 0; line < bundle_side; ++line) {
-      const Floats place =
-          leaning ? hn::MulAdd(lane, splat(places.step[vector][first_line + line]), splat(offsets[line]))
-                  : ramp[line] + splat(offsets[line]);
+      Floats place = ramp[line] + splat(offsets[line]);
+      if constexpr (leaning) {
+        const Floats step = splat(places.step[vector][first_line + line]);
+        place =
+            tables == 0 ? hn::MulAdd(lane, step, place) : hn::MulAdd(ramp[line], step, splat(offsets[line]));
+      }
       const float* pixels = &blended[line][bases[line]];
       Floats value;
       if constexpr (tables == 0) {
