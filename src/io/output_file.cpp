@@ -85,8 +85,14 @@ void OutputFile::append(std::span<const std::byte> bytes) {
 void OutputFile::start_disk() {
   const std::uint64_t first = std::exchange(flushed_bytes_, written_bytes_ / 4096 * 4096);
   if (starting_disk_.valid()) starting_disk_.wait();
-  starting_disk_ = std::async(std::launch::async, ::sync_file_range, descriptor_, static_cast<off_t>(first),
-                              static_cast<off_t>(flushed_bytes_ - first), SYNC_FILE_RANGE_WRITE);
+  starting_disk_ = std::async(std::launch::async, [this, first, end = flushed_bytes_] {
+    ::sync_file_range(descriptor_, static_cast<off_t>(first), static_cast<off_t>(end - first),
+                      SYNC_FILE_RANGE_WRITE);
+    // A disk that keeps up gives its pages back for the next piece: new ones can take longer than it does.
+    if (const std::uint64_t behind = first - 2 * flush_bytes; first >= 2 * flush_bytes)
+      ::posix_fadvise(descriptor_, static_cast<off_t>(behind), static_cast<off_t>(end - first),
+                      POSIX_FADV_DONTNEED);
+  });
 }
 
 void OutputFile::flush() {

@@ -35,7 +35,7 @@ class OutputFile {
   int descriptor_ = -1;
   std::uint64_t written_bytes_ = 0;
   std::uint64_t flushed_bytes_ = 0;
-  std::future<int> starting_disk_;
+  std::future<void> starting_disk_;
   bool committed_ = false;
 };
 
