@@ -1,4 +1,3 @@
-find_package(CLI11 REQUIRED)
 # Not a library: commands register themselves, and a linker would drop them from an archive.
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(conestream ${sources})

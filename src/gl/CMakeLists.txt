@@ -1,5 +1,4 @@
 # GLEW's static library and loader.cpp leave no GL library to be found when the program starts.
-find_library(CONESTREAM_GLEW NAMES libGLEW.a GLEW REQUIRED)
 conestream_module(gl LINKS conestream_base "${CONESTREAM_GLEW}" ${CMAKE_DL_LIBS})
 target_compile_definitions(conestream_gl PUBLIC GLEW_STATIC GLEW_NO_GLU EGL_NO_X11)
 # Debian's archive can go into a shared library only if its symbols stay local.

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 
 #include "base/error.hpp"
+#include "io/bundled_file.hpp"
 
 namespace conestream {
 
@@ -12,17 +13,26 @@ class LoadedLibrary {
  public:
   /// `user` names what needs it: "HDF5 files".
   LoadedLibrary(const char* soname, const char* user)
-      : handle_(::dlopen(soname, RTLD_LAZY | RTLD_LOCAL)), soname_(soname), user_(user) {}
+      : handle_(::dlopen(bundled_file(soname).value_or(soname).c_str(), RTLD_LAZY | RTLD_LOCAL)),
+        user_(user) {
+    if (handle_ == nullptr) fail();
+  }
 
   void* symbol(const char* name) const {
-    void* const found = handle_ != nullptr ? ::dlsym(handle_, name) : nullptr;
-    if (found == nullptr) throw Error(fmt::format("{} need {}. Install that library.", user_, soname_));
+    void* const found = ::dlsym(handle_, name);
+    if (found == nullptr) fail();
     return found;
   }
 
  private:
+  /// The loader's message names the library that is missing, which may be one that this one needs.
+  [[noreturn]] void fail() const {
+    const char* const cause = ::dlerror();
+    throw Error(fmt::format("{} need a library that could not be loaded ({}). Install that library.", user_,
+                            cause != nullptr ? cause : "no reason was given"));
+  }
+
   void* handle_;
-  const char* soname_;
   const char* user_;
 };
 

@@ -1,5 +1,20 @@
-find_package(glfw3 3.3 REQUIRED)
-pkg_check_modules(IMGUI REQUIRED IMPORTED_TARGET imgui)
 # GLFW and ImGui's OpenGL back end open the GL libraries only when a window is made.
-conestream_module(viewer LINKS conestream_recon conestream_gl glfw PkgConfig::IMGUI)
+conestream_module(viewer LINKS conestream_recon conestream_gl PkgConfig::IMGUI)
 target_compile_definitions(conestream_viewer PRIVATE GLFW_INCLUDE_NONE)
+conestream_loaded_library(conestream_viewer GLFW)
+
+# glfw_loader.cpp forwards all that the header declares, since each version of ImGui calls other functions.
+find_file(CONESTREAM_GLFW_HEADER GLFW/glfw3.h HINTS "${GLFW_INCLUDEDIR}" REQUIRED)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${CONESTREAM_GLFW_HEADER}")
+file(READ "${CONESTREAM_GLFW_HEADER}" header)
+string(REGEX MATCHALL "\nGLFWAPI [^;]+" declarations "${header}")
+list(FILTER declarations EXCLUDE REGEX "Vk|PFN_vk")
+set(rows "")
+foreach(declaration IN LISTS declarations)
+  string(REGEX MATCH "GLFWAPI (.+) (glfw[A-Za-z0-9]+)\\((.*)\\)" parts "${declaration}")
+  set(row "${CMAKE_MATCH_1}, ${CMAKE_MATCH_2}, (${CMAKE_MATCH_3})")
+  string(REGEX REPLACE "^void$|[^,]*[ *]" "" arguments "${CMAKE_MATCH_3}")
+  string(APPEND rows "GLFW_FUNCTION(${row}, (${arguments}))\n")
+endforeach()
+file(CONFIGURE OUTPUT glfw_functions.inc CONTENT "@rows@" @ONLY)
+target_include_directories(conestream_viewer PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")

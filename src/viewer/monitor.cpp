@@ -61,7 +61,9 @@ void run_with_viewer(const std::string& title, Log& log, const std::function<boo
   try {
     window.emplace(title);
   } catch (const Error& error) {
-    log.note(fmt::format("No window: {}; going on without one (--headless)", error.what()));
+    std::string_view cause = error.what();
+    if (cause.ends_with('.')) cause.remove_suffix(1);
+    log.note(fmt::format("No window: {}; going on without one (--headless)", cause));
   }
   if (!window) return work(nullptr);
 

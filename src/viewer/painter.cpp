@@ -7,6 +7,8 @@
 #include <fstream>
 #include <glm/common.hpp>
 
+#include "io/bundled_file.hpp"
+
 namespace conestream::viewer {
 namespace {
 
@@ -17,7 +19,7 @@ std::string find_font(const char* file) {
     std::string path = fmt::format("/usr/share/fonts/{}/{}", folder, file);
     if (std::ifstream(path)) return path;
   }
-  return {};
+  return bundled_file(file).value_or("");
 }
 
 ImFont* loaded_font(Font font) {

@@ -9,6 +9,7 @@
 #include <cstdlib>
 
 #include "base/error.hpp"
+#include "viewer/glfw_loader.hpp"
 #include "viewer/painter.hpp"
 
 namespace conestream::viewer {
@@ -56,6 +57,7 @@ bool KeyPress::ends_typing() const {
 
 Window::Window(const std::string& title) {
   if (!is_set("DISPLAY") && !is_set("WAYLAND_DISPLAY")) throw Error("there is no display");
+  load_glfw();
   if (glfwInit() == GLFW_FALSE) throw glfw_failure();
   try {
     open(title);
