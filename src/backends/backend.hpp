@@ -80,6 +80,9 @@ class Backend {
 std::span<const Backend* const> backends();
 const Backend& backend_named(std::string_view name);
 
+/// Throws InputError, ending in `remedy`, if a job on this grid needs more than the engine may use.
+void require_host_memory(const Grid& grid, double bytes, const Engine& engine, std::string_view remedy);
+
 /// `other_bytes` is what the caller will hold beside it. Throws InputError if the two do not fit in memory.
 std::unique_ptr<Workspace> make_workspace(const WorkspaceSetup& setup, const Engine& engine,
                                           double other_bytes);

@@ -9,9 +9,9 @@
 namespace conestream {
 namespace {
 
-std::unique_ptr<Projector> load_projector(const Volume& volume, std::span<const Pose> poses,
-                                          ImageSize detector, const Engine& engine,
-                                          const EmissionModel& emission, std::size_t held_views) {
+std::unique_ptr<ForwardProjector> load_projector(const Volume& volume, std::span<const Pose> poses,
+                                                 ImageSize detector, const Engine& engine,
+                                                 const EmissionModel& emission, std::size_t held_views) {
   if (poses.empty()) throw InputError("There are no views to project. Give at least one pose.");
   if (!std::ranges::all_of(volume.voxels, [](float value) { return std::isfinite(value); })) {
     throw InputError(
@@ -30,9 +30,9 @@ std::unique_ptr<Projector> load_projector(const Volume& volume, std::span<const 
 
 }  // namespace
 
-std::unique_ptr<Projector> make_projector(const Volume& volume, std::span<const Pose> poses,
-                                          ImageSize detector, const Engine& engine,
-                                          const EmissionModel& emission) {
+std::unique_ptr<ForwardProjector> make_projector(const Volume& volume, std::span<const Pose> poses,
+                                                 ImageSize detector, const Engine& engine,
+                                                 const EmissionModel& emission) {
   return load_projector(volume, poses, detector, engine, emission, engine.threads);
 }
 

@@ -41,9 +41,9 @@ struct Smoothing {
 };
 
 /// Simulates views of a volume. All calls on one object come from the thread that made it.
-class Projector {
+class ForwardProjector {
  public:
-  virtual ~Projector() = default;
+  virtual ~ForwardProjector() = default;
 
   /// Fills an image for each pose, resizing it, with the integrals along the rays through its pixels'
   /// centres.
@@ -51,7 +51,7 @@ class Projector {
 };
 
 /// A volume, at first 0, on the device that projects and updates it.
-class Workspace : public Projector {
+class Workspace : public ForwardProjector {
  public:
   /// `voxels` are the whole grid's, x fastest.
   virtual void load(std::span<const float> voxels) = 0;

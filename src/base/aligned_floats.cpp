@@ -2,6 +2,8 @@
 
 #include <sys/mman.h>
 
+#include <algorithm>
+
 #include "base/error.hpp"
 #include "base/machine.hpp"
 
@@ -18,6 +20,12 @@ AlignedFloats::AlignedFloats(std::size_t count) : count_(count) {
   // Small pages would cost a fault, and a TLB entry, for every 4 KiB of the volume.
   if (huge) madvise(memory, bytes, MADV_HUGEPAGE);
   values_.reset(static_cast<float*>(memory));
+}
+
+AlignedFloats AlignedFloats::zeros(std::size_t count) {
+  AlignedFloats values(count);
+  std::fill_n(values.data(), count, 0.0F);
+  return values;
 }
 
 }  // namespace conestream

@@ -11,6 +11,7 @@ class AlignedFloats {
  public:
   /// Throws OutOfMemory.
   explicit AlignedFloats(std::size_t count);
+  static AlignedFloats zeros(std::size_t count);
 
   float* data() { return values_.get(); }
   const float* data() const { return values_.get(); }

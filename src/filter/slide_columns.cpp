@@ -5,10 +5,12 @@
 #include <cmath>
 
 namespace conestream {
+namespace {
 
-void slide_columns(const Image& image, double offset_rows, double slope, Image& slid) {
-  const auto [columns, rows] = image.size;
-  slid.resize(image.size);
+// Calls add(row, read_row, columns, weights) for each part of the sum that makes a slid row.
+template <class Add>
+void for_each_tap(ImageSize size, double offset_rows, double slope, const Add& add) {
+  const auto [columns, rows] = size;
   std::vector<int> whole_rows(columns);
   Image weights({columns, 4});
   for (int column = 0; column < columns; ++column) {
@@ -23,15 +25,36 @@ void slide_columns(const Image& image, double offset_rows, double slope, Image& 
   for (int begin = 0, end = 0; begin < columns; begin = end) {
     while (end < columns && whole_rows[end] == whole_rows[begin]) ++end;
     for (int row = 0; row < rows; ++row) {
-      float* out = slid.row(row);
-      std::fill(out + begin, out + end, 0.0F);
-      for (int tap = 0; tap < 4; ++tap) {
-        const float* in = image.row(std::clamp(row + whole_rows[begin] + tap - 1, 0, image.size.rows - 1));
-        const float* weight = weights.row(tap);
-        for (int column = begin; column < end; ++column) out[column] += weight[column] * in[column];
-      }
+      for (int tap = 0; tap < 4; ++tap)
+        add(row, std::clamp(row + whole_rows[begin] + tap - 1, 0, rows - 1), Range{begin, end},
+            weights.row(tap));
     }
   }
+}
+
+void add_weighted(const float* in, const float* weights, Range columns, float* out) {
+  for (int column = columns.begin; column < columns.end; ++column)
+    out[column] += weights[column] * in[column];
+}
+
+}  // namespace
+
+void slide_columns(const Image& image, double offset_rows, double slope, Image& slid) {
+  slid.resize(image.size);
+  std::ranges::fill(slid.pixels, 0.0F);
+  for_each_tap(image.size, offset_rows, slope,
+               [&](int row, int read_row, Range columns, const float* weights) {
+                 add_weighted(image.row(read_row), weights, columns, slid.row(row));
+               });
+}
+
+Image slide_columns_adjoint(const Image& slid, double offset_rows, double slope) {
+  Image image(slid.size);
+  for_each_tap(image.size, offset_rows, slope,
+               [&](int row, int read_row, Range columns, const float* weights) {
+                 add_weighted(slid.row(row), weights, columns, image.row(read_row));
+               });
+  return image;
 }
 
 }  // namespace conestream

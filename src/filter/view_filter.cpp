@@ -204,6 +204,34 @@ void ViewFilter::apply(const Image& line_integrals, const Pose& pose, double ste
   }
 }
 
+// The weights and the ramp are symmetric, so they only change places.
+Image ViewFilter::apply_adjoint(const Image& filtered, const Pose& pose, double step_rad) {
+  CONESTREAM_CHECK(filtered.size == filtered_size() && along_columns_.reach() == 0 && row_sums_.empty());
+  const std::optional<glm::dmat3> level_from_pixel = trajectory_.level_from_pixel(pose, detector_);
+  const Pose level_pose = level_from_pixel ? pose.remapped(*level_from_pixel) : pose;
+  tabulate_redundancy(level_pose, step_rad);
+  const std::ptrdiff_t columns = detector_.columns;
+  const std::ptrdiff_t first_output = first_column_place_ + trajectory_.filtered_columns().begin;
+  const std::span<float> pairs(ramp_.input(), std::size_t{2} * ramp_.length());
+  std::ranges::fill(pairs, 0.0F);
+  Image level({detector_.columns, rows_.size()});
+  float* const ramped = weighted_.row(0);
+  for (int row = 0; row < rows_.size(); ++row) {
+    for (int column = 0; column < filtered.size.columns; ++column)
+      pairs[2 * (first_output + column)] = filtered.at(column, row);
+    const float* result = ramp_.filter() + std::ptrdiff_t{2} * first_column_place_;
+    for (std::ptrdiff_t column = 0; column < columns; ++column) ramped[column] = result[2 * column];
+    for (std::ptrdiff_t beyond = 1; beyond <= std::ssize(fade_); ++beyond) {
+      ramped[0] += result[-2 * beyond] * fade_[beyond - 1];
+      ramped[columns - 1] += result[2 * (columns - 1 + beyond)] * fade_[beyond - 1];
+    }
+    weigh_row(ramped, level_pose, rows_.begin + row, level.row(row));
+  }
+  std::ranges::fill(pairs, 0.0F);
+  if (!level_from_pixel) return level;
+  return slide_columns_adjoint(level, -(*level_from_pixel)[2].y, -(*level_from_pixel)[0].y);
+}
+
 RampSetup ViewFilter::ramp_setup() const {
   return {.columns = detector_.columns,
           .length = ramp_.length(),

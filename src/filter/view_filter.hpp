@@ -39,6 +39,8 @@ class ViewFilter {
   glm::dmat4x3 pixel_from_world(const Pose& pose) const;
   /// `line_integrals` holds just the filter's rows; `step_rad` is the angle that the view stands for.
   void apply(const Image& line_integrals, const Pose& pose, double step_rad, Image& filtered);
+  /// Its transpose, without a footprint or the cone correction.
+  Image apply_adjoint(const Image& filtered, const Pose& pose, double step_rad);
 
   /// From now on, a view's weight is the sum of these, in place of its step's on the trajectory's own arc.
   /// None undoes that. As filtering is linear, one view can so be moved from one arc to another.

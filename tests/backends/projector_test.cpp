@@ -6,6 +6,7 @@
 #include "backends/random_scene.hpp"
 #include "simulate/phantom.hpp"
 #include "support/catch.hpp"
+#include "support/dot_product.hpp"
 #include "support/fixtures.hpp"
 
 namespace conestream::test {
@@ -176,10 +177,6 @@ void check_emission_and_smoothing(Engine engine, bool in_parts = false) {
     for (const Engine& cpu : cpu_engines())
       CHECK(error_over_range(smooth_and_project(cpu), on_device) < 1e-4);
   }
-}
-
-double dot_product(std::span<const float> left, std::span<const float> right) {
-  return std::inner_product(left.begin(), left.end(), right.begin(), 0.0);
 }
 
 }  // namespace

@@ -3,19 +3,13 @@
 #include <algorithm>
 
 #include "backends/cpu/line_volume.hpp"
-#include "backends/cpu/solver_kernels.hpp"
+#include "backends/cpu/run_layout.hpp"
 #include "backends/cpu/view_window.hpp"
 #include "base/rounding.hpp"
 
 namespace conestream {
 namespace cpu {
 namespace {
-
-AlignedFloats zeroed_floats(std::size_t count) {
-  AlignedFloats values(count);
-  std::fill_n(values.data(), count, 0.0F);
-  return values;
-}
 
 class CpuWorkspace final : public Workspace {
  public:
@@ -25,12 +19,9 @@ class CpuWorkspace final : public Workspace {
         kernels_(solver_kernels(engine.instruction_set)),
         exact_interpolation_(engine.exact_interpolation),
         pool_(engine.threads),
-        axes_(line_axes(setup.grid, setup.rotation_axis)),
-        runs_are_columns_(axes_[0] == setup.rotation_axis),
-        runs_(runs_are_columns_ ? setup.detector.columns : setup.detector.rows),
-        run_length_(runs_are_columns_ ? setup.detector.rows : setup.detector.columns),
-        run_stride_((divide_up(run_length_, max_lanes) | 1) * max_lanes),
-        task_runs_(setup.emission.scatter_mm > 0 ? runs_ : group_runs),
+        layout_(setup.grid, {setup.detector, setup.rotation_axis}),
+        axes_(layout_.axes()),
+        task_runs_(setup.emission.scatter_mm > 0 ? layout_.runs() : group_runs),
         volume_(setup.grid, axes_, pool_) {
     if (setup.emission.attenuation) {
       const Volume resampled = attenuation_on(setup.grid, *setup.emission.attenuation);
@@ -44,10 +35,11 @@ class CpuWorkspace final : public Workspace {
                       axes_);
     }
     for (int worker = 0; worker < pool_.size(); ++worker) {
-      scratch_.push_back({AlignedFloats(static_cast<std::size_t>(task_runs_) * run_stride_),
-                          zeroed_floats(attenuation_ ? emission_spare_floats(task_runs_, run_stride_)
-                                                     : project_spare_floats(volume_.size()[0], run_stride_)),
-                          zeroed_floats(std::size_t{bundle_lines} * max_segment)});
+      scratch_.push_back(
+          {AlignedFloats(static_cast<std::size_t>(task_runs_) * layout_.run_stride()),
+           AlignedFloats::zeros(attenuation_ ? emission_spare_floats(task_runs_, layout_.run_stride())
+                                             : project_spare_floats(volume_.size()[0], layout_.run_stride())),
+           AlignedFloats::zeros(std::size_t{bundle_lines} * max_segment)});
     }
   }
 
@@ -58,11 +50,12 @@ class CpuWorkspace final : public Workspace {
 
   void project(std::span<const Pose> poses, std::span<Image> views) override {
     for (Image& view : views) view.resize(setup_.detector);
-    const int groups = divide_up(runs_, task_runs_);
-    pool_.for_each(static_cast<int>(poses.size()) * groups, [&](int task, int worker) {
-      const int first = task % groups * task_runs_;
-      project_runs(poses[task / groups], {first, std::min(first + task_runs_, runs_)}, scratch_[worker],
-                   views[task / groups]);
+    const auto count = static_cast<int>(poses.size());
+    // The views take turns, as neighbouring ones find their voxels in the cache.
+    pool_.for_each(count * divide_up(layout_.runs(), task_runs_), [&](int task, int worker) {
+      const int first = task / count * task_runs_;
+      project_runs(poses[task % count], {first, std::min(first + task_runs_, layout_.runs())},
+                   scratch_[worker], views[task % count]);
     });
   }
 
@@ -73,9 +66,9 @@ class CpuWorkspace final : public Workspace {
     for (std::size_t view = 0; view < corrections.size(); ++view) {
       window_->add(corrections[view], pixel_from_world[view], pool_);
       const glm::dmat4x3 matrix =
-          pixel_from_place() * pixel_from_world[view] * setup_.grid.world_from_voxel();
-      covers.push_back(
-          {{matrix[axes_[0]], matrix[axes_[1]], matrix[axes_[2]], matrix[3]}, {run_length_, runs_}});
+          layout_.pixel_from_place() * pixel_from_world[view] * setup_.grid.world_from_voxel();
+      covers.push_back({{matrix[axes_[0]], matrix[axes_[1]], matrix[axes_[2]], matrix[3]},
+                        {layout_.run_length(), layout_.runs()}});
     }
     // The lines of a tile read the same few detector columns, which then stay in the cache.
     constexpr int tile_a = 16 * bundle_side;
@@ -110,17 +103,9 @@ class CpuWorkspace final : public Workspace {
     AlignedFloats block;  // 0 between two updates.
   };
 
-  // Its own inverse.
-  glm::dmat3 pixel_from_place() const {
-    return runs_are_columns_ ? glm::dmat3({0, 1, 0}, {1, 0, 0}, {0, 0, 1}) : glm::dmat3(1);
-  }
-
   void project_runs(const Pose& pose, Range runs, Scratch& scratch, Image& view) const {
-    Rays rays = Rays(setup_.grid, pose, setup_.rotation_axis).rearranged(axes_, pixel_from_place());
-    // The kernel reads lines upwards.
-    const bool reversed = rays.origin[0][0] < 0;
-    if (reversed) rays = rays.rearranged({0, 1, 2}, {{-1, 0, 0}, {0, 1, 0}, {run_length_ - 1, 0, 1}});
-    const RunGroup group{runs, run_length_, run_stride_, scratch.sums.data(), scratch.spare.data()};
+    const auto [rays, reversed] = layout_.rays(pose);
+    const RunGroup group = layout_.group(runs, scratch.sums.data(), scratch.spare.data());
     std::fill_n(group.sums, scratch.sums.size(), 0.0F);
     if (attenuation_) {
       kernels_.project_emission(volume_, *attenuation_, rays,
@@ -129,14 +114,7 @@ class CpuWorkspace final : public Workspace {
     } else {
       kernels_.project(volume_, rays, group, exact_interpolation_);
     }
-    const std::ptrdiff_t run_step = runs_are_columns_ ? 1 : view.size.columns;
-    const std::ptrdiff_t place_step = runs_are_columns_ ? view.size.columns : 1;
-    for (int place = 0; place < run_length_; ++place) {
-      float* out = view.pixels.data() + (reversed ? run_length_ - 1 - place : place) * place_step +
-                   runs.begin * run_step;
-      for (std::ptrdiff_t run = 0; run < runs.size(); ++run)
-        out[run * run_step] = group.sums[run * run_stride_ + place];
-    }
+    layout_.write_runs(group, reversed, view.pixels.data());
   }
 
   // The corrections are summed in the cache and applied at once, so no second volume is needed.
@@ -161,11 +139,8 @@ class CpuWorkspace final : public Workspace {
   const SolverKernels& kernels_;
   bool exact_interpolation_;
   ThreadPool pool_;
+  RunLayout layout_;
   glm::ivec3 axes_;
-  bool runs_are_columns_;
-  int runs_;
-  int run_length_;
-  int run_stride_;
   int task_runs_;
   PaddedVolume volume_;
   std::optional<PaddedVolume> attenuation_;

@@ -26,6 +26,10 @@ PaddedVolume::PaddedVolume(const Grid& grid, glm::ivec3 axes, ThreadPool& pool)
       size_(grid.size[axes[0]], grid.size[axes[1]], grid.size[axes[2]]),
       strides_(padded_strides(grid, axes)),
       voxels_(float_count(grid, axes)) {
+  clear(pool);
+}
+
+void PaddedVolume::clear(ThreadPool& pool) {
   pool.for_each(size_[2] + 4, [&](int plane, int /*worker*/) {
     std::fill_n(voxels_.data() + plane * strides_[2], strides_[2], 0.0F);
   });

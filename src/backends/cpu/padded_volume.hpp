@@ -25,6 +25,8 @@ class PaddedVolume {
   float* line(int a, int b) { return voxels_.data() + offset(a, b); }
   const float* line(int a, int b) const { return voxels_.data() + offset(a, b); }
 
+  /// The padding too.
+  void clear(ThreadPool& pool);
   /// The whole grid, x fastest.
   void load(std::span<const float> voxels, ThreadPool& pool);
   void read_slices(Range slices, std::span<float> voxels, ThreadPool& pool);

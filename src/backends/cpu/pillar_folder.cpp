@@ -18,12 +18,6 @@ constexpr float sharpening_along = 0.15F;
 constexpr float sharpening_across = 0.09F;
 constexpr float sharpening_round = 0.11F;
 
-AlignedFloats finite_floats(std::size_t count) {
-  AlignedFloats values(count);
-  std::fill_n(values.data(), count, 0.0F);
-  return values;
-}
-
 double line_pitch_mm(const Grid& grid, int rotation_axis) {
   return std::min(grid.spacing_mm[(rotation_axis + 1) % 3], grid.spacing_mm[(rotation_axis + 2) % 3]) /
          Folding::oversampling;
@@ -59,7 +53,7 @@ PillarFolder::PillarFolder(const Folding& folding, const LineVolume& volume, con
   pillar_bundles_ = bundles_in_z_order({side, side});
   for (int worker = 0; worker < threads; ++worker) {
     scratch_.push_back({AlignedFloats(capacity_.sum_floats()), AlignedFloats(3 * capacity_.sum_floats()),
-                        finite_floats((folding.sector_steps() + 1) * capacity_.plane_floats())});
+                        AlignedFloats::zeros((folding.sector_steps() + 1) * capacity_.plane_floats())});
   }
 }
 

@@ -12,7 +12,7 @@
 // Must follow foreach_target.h.
 #include <hwy/highway.h>
 
-#include "backends/cpu/trace_blend-inl.hpp"
+#include "backends/cpu/spread-inl.hpp"
 #include "backends/cpu/weigh-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -91,8 +91,8 @@ HWY_NOINLINE void smooth_plane(const PaddedVolume& from, const Smoothing& step, 
 }
 
 const SolverKernels& all_solver_kernels() {
-  static constexpr SolverKernels kernels{project_group, project_emission, update_block, smooth_plane,
-                                         measure_chords};
+  static constexpr SolverKernels kernels{project_group,    weigh_rays,   spread_group, splat_volume,
+                                         project_emission, update_block, smooth_plane, measure_chords};
   return kernels;
 }
 

@@ -20,7 +20,7 @@ struct RunGroup {
   Range runs;
   int length;    ///< Of a run, in pixels.
   int stride;    ///< A multiple of max_lanes.
-  float* sums;   ///< [run − runs.begin][place], aligned and 0 on entry.
+  float* sums;   ///< [run − runs.begin][place], aligned. To project, 0 on entry.
   float* spare;  ///< Aligned, and 0 when first used: as many floats as the kernel asks for.
 };
 
@@ -39,6 +39,12 @@ constexpr int blend_floats(int line_voxels) {
 constexpr int project_spare_floats(int line_voxels, int stride) {
   return blend_floats(line_voxels) + group_runs * stride;
 }
+/// Zeros before and after each run, as far as a voxel's window of pixels reaches.
+constexpr int spread_padding = 4 * max_lanes;
+/// The blends, and the padded runs.
+constexpr int spread_spare_floats(int line_voxels, int stride) {
+  return blend_floats(line_voxels) + group_runs * (stride + spread_padding) + spread_padding;
+}
 /// Three images with a border all round.
 constexpr std::size_t emission_spare_floats(int runs, int stride) {
   return std::size_t{3} * (runs + 2) * (stride + 2 * max_lanes);
@@ -54,6 +60,17 @@ struct SolverKernels {
   /// Line integrals by Joseph's method: one bilinear sample in each slice that a ray crosses. Unless
   /// `exact`, a slightly tilted detector gets samples that are nearly bilinear, several times as fast.
   void (*project)(const PaddedVolume& volume, const Rays& rays, const RunGroup& group, bool exact);
+  /// The first step of its adjoint: scales the pixels in `group.sums`. Returns a bit for each axis along
+  /// which some of the rays may step.
+  unsigned (*weigh_rays)(const Rays& rays, const RunGroup& group);
+  /// The second: adds the rays that step along `axis` to `slices` across it, which start at a multiple of
+  /// stack_slices. It writes to no others, but leaves the volume's padding dirty.
+  void (*spread)(PaddedVolume& volume, const Rays& rays, const RunGroup& group, bool exact, int axis,
+                 Range slices);
+  /// The transpose of exact backprojection: shares each voxel, over its depth squared, among four pixels of
+  /// `view`. Voxels are x fastest, and pixels (column, row).
+  void (*splat)(std::span<const float> voxels, glm::ivec3 size, const glm::dmat4x3& pixel_from_voxel,
+                Image& view);
   /// Composites planes from back to front. With blur, the group must be the whole view.
   void (*project_emission)(const PaddedVolume& volume, const PaddedVolume& attenuation, const Rays& rays,
                            std::span<const EmissionPlane> planes, const RunGroup& group);

@@ -61,6 +61,14 @@ struct RayVector {
   HWY_INLINE Floats liking(const Rays& rays, int axis) const {
     return hn::Abs(direction[axis]) * splat_double(rays.preference[axis]);
   }
+  HWY_INLINE Floats most_liking(const Rays& rays) const {
+    return hn::Max(hn::Max(liking(rays, 0), liking(rays, 1)), liking(rays, 2));
+  }
+  /// For rays that do not step along the lines: those that step along `axis`.
+  HWY_INLINE auto steps_across(const Rays& rays, int axis) const {
+    const auto along_first = liking(rays, 1) >= liking(rays, 2);
+    return axis == 1 ? along_first : hn::Not(along_first);
+  }
 };
 
 /// A coordinate as the voxel below it, counted from −1, and the share of the voxel above.
@@ -109,13 +117,36 @@ struct VoxelGather {
   }
 };
 
-HWY_INLINE Floats trace(const PaddedVolume& volume, const Rays& rays, const RayVector& ray) {
+/// How the rays that step along one axis go through the slices across it.
+struct SliceWalk {
+  int axis;
+  int u;  ///< The slices' own axes.
+  int v;
+  Floats low;  ///< Each ray samples the slices strictly between these.
+  Floats high;
+  Floats t_per_slice;  ///< Signed, and 0 for the other rays.
+  Floats u_step;
+  Floats v_step;
+
+  HWY_INLINE Range slices(Range among) const {
+    return {std::max(static_cast<int>(least(low)), among.begin),
+            std::min(static_cast<int>(greatest(high)) + 1, among.end)};
+  }
+  HWY_INLINE auto samples(int slice) const { return hn::And(low < splat(slice), splat(slice) < high); }
+  HWY_INLINE std::array<Floats, 2> place(const RayVector& ray, int slice) const {
+    const Floats along = splat(slice) - ray.origin[axis];
+    return {hn::MulAdd(along, u_step, ray.origin[u]), hn::MulAdd(along, v_step, ray.origin[v])};
+  }
+};
+
+/// Visits the walk along each axis that some of the rays take.
+template <class Visit>
+HWY_INLINE void walk_slices(const Rays& rays, const RayVector& ray, const Visit& visit) {
   Floats enter;
   Floats leave;
   ray.clip(rays, enter, leave);
-  const Floats most = hn::Max(hn::Max(ray.liking(rays, 0), ray.liking(rays, 1)), ray.liking(rays, 2));
+  const Floats most = ray.most_liking(rays);
   auto waiting = enter < leave;
-  Floats integral = splat(0);
   for (int axis = 0; axis < 3; ++axis) {
     const auto taken = hn::And(waiting, ray.liking(rays, axis) == most);
     if (hn::AllFalse(floats, taken)) continue;
@@ -124,27 +155,30 @@ HWY_INLINE Floats trace(const PaddedVolume& volume, const Rays& rays, const RayV
     const int v = axis == 2 ? 1 : 2;
     const Floats entry = hn::MulAdd(enter, ray.direction[axis], ray.origin[axis]);
     const Floats exit = hn::MulAdd(leave, ray.direction[axis], ray.origin[axis]);
-    const Floats low = hn::IfThenElse(taken, hn::Min(entry, exit), splat(1e9F));
-    const Floats high = hn::IfThenElse(taken, hn::Max(entry, exit), splat(-1));
     const Floats t_per_slice = hn::IfThenElseZero(taken, splat(1) / ray.direction[axis]);
-    const Floats u_step = ray.direction[u] * t_per_slice;
-    const Floats v_step = ray.direction[v] * t_per_slice;
-    const glm::ivec3 size = volume.size();
-    const bool huge = volume.is_huge();
-    const float* corner = volume.line(0, 0) - volume.stride(u) - volume.stride(v);
-    const int last = std::min(static_cast<int>(greatest(high)), size[axis] - 1);
-    Floats sum = splat(0);
-    for (int slice = std::max(static_cast<int>(least(low)), 0); slice <= last; ++slice) {
-      const Floats here = splat(slice);
-      const Floats along = here - ray.origin[axis];
-      const VoxelGather<2> gather{{Cell(hn::MulAdd(along, u_step, ray.origin[u]), size[u]),
-                                   Cell(hn::MulAdd(along, v_step, ray.origin[v]), size[v])},
-                                  {volume.stride(u), volume.stride(v)}};
-      sum += hn::IfThenElseZero(hn::And(low < here, here < high),
-                                gather.sample(corner + slice * volume.stride(axis), huge));
-    }
-    integral = hn::MulAdd(sum, ray.mm_per_t * hn::Abs(t_per_slice), integral);
+    visit(SliceWalk{axis, u, v, hn::IfThenElse(taken, hn::Min(entry, exit), splat(1e9F)),
+                    hn::IfThenElse(taken, hn::Max(entry, exit), splat(-1)), t_per_slice,
+                    ray.direction[u] * t_per_slice, ray.direction[v] * t_per_slice});
   }
+}
+
+HWY_INLINE Floats trace(const PaddedVolume& volume, const Rays& rays, const RayVector& ray) {
+  const glm::ivec3 size = volume.size();
+  const bool huge = volume.is_huge();
+  Floats integral = splat(0);
+  walk_slices(rays, ray, [&](const SliceWalk& walk) HWY_ATTR {
+    const float* corner = volume.line(0, 0) - volume.stride(walk.u) - volume.stride(walk.v);
+    const Range slices = walk.slices({0, size[walk.axis]});
+    Floats sum = splat(0);
+    for (int slice = slices.begin; slice < slices.end; ++slice) {
+      const std::array<Floats, 2> place = walk.place(ray, slice);
+      const VoxelGather<2> gather{{Cell(place[0], size[walk.u]), Cell(place[1], size[walk.v])},
+                                  {volume.stride(walk.u), volume.stride(walk.v)}};
+      sum += hn::IfThenElseZero(walk.samples(slice),
+                                gather.sample(corner + slice * volume.stride(walk.axis), huge));
+    }
+    integral = hn::MulAdd(sum, ray.mm_per_t * hn::Abs(walk.t_per_slice), integral);
+  });
   return integral;
 }
 

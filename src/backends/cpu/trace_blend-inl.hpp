@@ -24,6 +24,8 @@ enum class Blending {
   sheared,  ///< Without bulges, which on white noise come to 0.55 times the shear.
   bulging,
 };
+template <Blending blending>
+using BlendingIs = std::integral_constant<Blending, blending>;
 
 /// Up to here, leaving out the bulges errs by less than 1% RMS, with room for views that vary.
 constexpr float max_shear_without_bulges = 0.0155F;
@@ -38,12 +40,14 @@ struct RunInStack {
 };
 
 /// The voxels of one stack.
-struct Stack {
-  std::array<const float*, stack_slices> first_lines;
+template <class Voxel>
+struct StackOf {
+  std::array<Voxel*, stack_slices> first_lines;
   std::ptrdiff_t line_stride;
   int lines;
   int voxels;
 };
+using Stack = StackOf<const float>;
 
 /// For each slice of a stack, a blend and then its bulges, each before the voxel at which it is stored.
 struct Blends {
@@ -76,31 +80,57 @@ HWY_INLINE Floats one_lane_back(Floats before, [[maybe_unused]] Floats values) {
 #endif
 }
 
-HWY_NOINLINE void blend_upright(Stack stack, RunInStack path, Blends blends) {
-  std::array<const float*, stack_slices> lowers;
+/// In each slice, the first of the two lines beside an upright path, and the other's share.
+template <class Voxel>
+struct UprightLines {
+  std::array<Voxel*, stack_slices> lowers;
   std::array<Floats, stack_slices> shares;
+
+  HWY_INLINE UprightLines(const StackOf<Voxel>& stack, const RunInStack& path) {
 #pragma GCC unroll stack_slices
-  for (int slice = 0; slice < stack_slices; ++slice) {
-    const float from_border = std::clamp<float>(path.at.across[slice][path.run] + 1, 0, stack.lines + 1);
-    const int line = static_cast<int>(from_border);
-    lowers[slice] = stack.first_lines[slice] + (line - 1) * stack.line_stride;
-    shares[slice] = splat(from_border - line);
+    for (int slice = 0; slice < stack_slices; ++slice) {
+      const float from_border = std::clamp<float>(path.at.across[slice][path.run] + 1, 0, stack.lines + 1);
+      const int line = static_cast<int>(from_border);
+      lowers[slice] = stack.first_lines[slice] + (line - 1) * stack.line_stride;
+      shares[slice] = splat(from_border - line);
+    }
   }
+};
+
+HWY_NOINLINE void blend_upright(Stack stack, RunInStack path, Blends blends) {
+  const UprightLines<const float> lines(stack, path);
   for (std::ptrdiff_t voxel = path.at.first_voxel[path.run] & -lanes, end = path.at.end_voxel[path.run];
        voxel < end; voxel += lanes) {
 #pragma GCC unroll stack_slices
     for (int slice = 0; slice < stack_slices; ++slice) {
-      const float* lower = lowers[slice] + voxel;
+      const float* lower = lines.lowers[slice] + voxel;
       __builtin_prefetch(lower + path.to_next_stack, 0, 2);
-      hn::Store(mix(load(lower), load(lower + stack.line_stride), shares[slice]), floats,
+      hn::Store(mix(load(lower), load(lower + stack.line_stride), lines.shares[slice]), floats,
                 blends.values(slice) + blend_lead + voxel);
+    }
+  }
+}
+
+constexpr float middle_lane = 0.5F * (lanes - 1);
+
+/// For `count` vectors of voxels from `first` on: the line nearest the path, and how far aside the path is.
+HWY_INLINE void find_nearest_lines(const RunInStack& path, int lines, int first, int count,
+                                   VectorStarts& starts) {
+  for (int vector = 0; vector < count; vector += lanes) {
+    const Floats middle = hn::MulAdd(lane_index(), splat(lanes), splat(first + vector * lanes + middle_lane));
+#pragma GCC unroll stack_slices
+    for (int slice = 0; slice < stack_slices; ++slice) {
+      const Floats across = hn::MulAdd(middle, splat(path.shear), splat(path.at.across[slice][path.run]));
+      // Past these, both lines on the path's side are 0.
+      const Floats nearest = hn::Clamp(hn::Round(across), splat(-1), splat(lines));
+      store_whole(nearest, &starts.index[slice][vector]);
+      hn::Store(across - nearest, floats, &starts.offset[slice][vector]);
     }
   }
 }
 
 template <Blending blending>
 HWY_NOINLINE void blend_sheared(Stack stack, RunInStack path, Blends blends) {
-  constexpr float middle_lane = 0.5F * (lanes - 1);
   const Floats shear = splat(path.shear);
   const Floats ramp = (lane_index() - splat(middle_lane)) * shear;
   std::array<Floats, stack_slices> earlier_slopes;
@@ -110,18 +140,7 @@ HWY_NOINLINE void blend_sheared(Stack stack, RunInStack path, Blends blends) {
   for (int first = path.at.first_voxel[path.run] & -lanes, end = path.at.end_voxel[path.run]; first < end;
        first += VectorStarts::most * lanes) {
     const int count = std::min(divide_up(end - first, lanes), VectorStarts::most);
-    for (int vector = 0; vector < count; vector += lanes) {
-      const Floats middle =
-          hn::MulAdd(lane_index(), splat(lanes), splat(first + vector * lanes + middle_lane));
-#pragma GCC unroll stack_slices
-      for (int slice = 0; slice < stack_slices; ++slice) {
-        const Floats across = hn::MulAdd(middle, shear, splat(path.at.across[slice][path.run]));
-        // Past these, both lines on the path's side are 0.
-        const Floats nearest = hn::Clamp(hn::Round(across), splat(-1), splat(stack.lines));
-        store_whole(nearest, &starts.index[slice][vector]);
-        hn::Store(across - nearest, floats, &starts.offset[slice][vector]);
-      }
-    }
+    find_nearest_lines(path, stack.lines, first, count, starts);
     for (std::ptrdiff_t vector = 0, voxel = first; vector < count; ++vector, voxel += lanes) {
 #pragma GCC unroll stack_slices
       for (int slice = 0; slice < stack_slices; ++slice) {
@@ -241,14 +260,16 @@ HWY_INLINE void add_run(const Stack& stack, const RunInStack& path, const Blends
   }
 }
 
-/// Adds each run's samples in the slices across `axis` to `sums`, which is laid out as the group's.
-HWY_NOINLINE void add_slices(const PaddedVolume& volume, int axis, const RunPaths& paths,
-                             const RunGroup& group, bool upright, float* sums) {
+/// Visits each run in each stack of `slices`, which lie across `axis`. A stack may reach past their end.
+template <class Voxels, class Visit>
+HWY_INLINE void visit_runs(Voxels& volume, int axis, Range slices, const GroupPaths& group_paths,
+                           const RunGroup& group, const Visit& visit) {
+  const RunPaths& paths = group_paths.across[axis - 1];
   const glm::ivec3 size = volume.size();
-  const Blends blends{group.spare, blend_stride(size[0])};
-  Stack stack{{}, volume.stride(3 - axis), size[3 - axis], size[0]};
+  StackOf<std::remove_pointer_t<decltype(volume.line(0, 0))>> stack{
+      {}, volume.stride(3 - axis), size[3 - axis], size[0]};
   StackCrossings at;
-  for (int first = paths.slices.begin; first < paths.slices.end; first += stack_slices) {
+  for (int first = slices.begin; first < slices.end; first += stack_slices) {
     cross_stack(paths, first, stack.lines, stack.voxels, group.length, at);
     for (int slice = 0; slice < stack_slices; ++slice)
       stack.first_lines[slice] =
@@ -258,13 +279,12 @@ HWY_NOINLINE void add_slices(const PaddedVolume& volume, int axis, const RunPath
       const auto lines_aside = static_cast<int>(stack_slices * paths.across.step[run]);
       const RunInStack path{at, run, paths.bend[run], paths.shear[run],
                             stack_slices * volume.stride(axis) + lines_aside * stack.line_stride};
-      float* run_sums = sums + std::ptrdiff_t{run} * group.stride;
-      if (upright) {
-        add_run<Blending::upright>(stack, path, blends, run_sums);
+      if (group_paths.upright) {
+        visit(BlendingIs<Blending::upright>(), stack, path);
       } else if (std::abs(path.shear) <= max_shear_without_bulges) {
-        add_run<Blending::sheared>(stack, path, blends, run_sums);
+        visit(BlendingIs<Blending::sheared>(), stack, path);
       } else {
-        add_run<Blending::bulging>(stack, path, blends, run_sums);
+        visit(BlendingIs<Blending::bulging>(), stack, path);
       }
     }
   }
@@ -275,38 +295,31 @@ HWY_INLINE void take_sums(const Rays& rays, int axis, const float* sums, const R
   for (int run = 0; run < group.runs.size(); ++run) {
     for (int place = 0; place < group.length; place += lanes) {
       const RayVector ray(rays, {place, group.runs.begin + run}, 0);
-      const auto along_first = ray.liking(rays, 1) >= ray.liking(rays, 2);
       const int pixel = run * group.stride + place;
       const Floats integral = load(sums + pixel) * ray.mm_per_t / hn::Abs(ray.direction[axis]);
-      hn::Store(
-          hn::IfThenElse(axis == 1 ? along_first : hn::Not(along_first), integral, load(group.sums + pixel)),
-          floats, group.sums + pixel);
+      hn::Store(hn::IfThenElse(ray.steps_across(rays, axis), integral, load(group.sums + pixel)), floats,
+                group.sums + pixel);
     }
   }
 }
 
-HWY_INLINE bool is_upright(const Rays& rays, int pixels) {
-  constexpr double negligible_voxels = 2e-4;
-  const glm::dvec3 drift = glm::abs(rays.origin[0]) + glm::abs(rays.direction[0]) * rays.half_depth_mm();
-  return (drift[1] + drift[2]) * pixels <= negligible_voxels;
-}
-
 HWY_NOINLINE void project_group(const PaddedVolume& volume, const Rays& rays, const RunGroup& group,
                                 bool exact) {
-  const bool upright = is_upright(rays, group.length);
-  std::array<RunPaths, 2> paths;
-  // With the volume's centre behind the source, the runs would go down the lines.
-  if ((exact && !upright) || rays.source_t >= 0 || !plan_paths(rays, group, 1, paths[0]) ||
-      !plan_paths(rays, group, 2, paths[1])) {
+  GroupPaths paths;
+  if (!plan_group(rays, group, exact, paths)) {
     trace_group(volume, rays, group);
     return;
   }
+  const Blends blends{group.spare, blend_stride(volume.size()[0])};
   float* sums = group.spare + blend_floats(volume.size()[0]);
   for (int axis = 1; axis < 3; ++axis) {
-    const RunPaths& along_axis = paths[axis - 1];
-    if (along_axis.slices.begin >= along_axis.slices.end) continue;
+    const Range slices = paths.across[axis - 1].slices;
+    if (slices.begin >= slices.end) continue;
     std::fill_n(sums, group.runs.size() * group.stride, 0.0F);
-    add_slices(volume, axis, along_axis, group, upright, sums);
+    visit_runs(volume, axis, slices, paths, group,
+               [&](auto blending, const Stack& stack, const RunInStack& path) HWY_ATTR {
+                 add_run<blending>(stack, path, blends, sums + std::ptrdiff_t{path.run} * group.stride);
+               });
     take_sums(rays, axis, sums, group);
   }
 }

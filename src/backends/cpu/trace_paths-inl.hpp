@@ -123,6 +123,25 @@ HWY_INLINE bool plan_paths(const Rays& rays, const RunGroup& group, int axis, Ru
   return true;
 }
 
+HWY_INLINE bool is_upright(const Rays& rays, int pixels) {
+  constexpr double negligible_voxels = 2e-4;
+  const glm::dvec3 drift = glm::abs(rays.origin[0]) + glm::abs(rays.direction[0]) * rays.half_depth_mm();
+  return (drift[1] + drift[2]) * pixels <= negligible_voxels;
+}
+
+struct GroupPaths {
+  std::array<RunPaths, 2> across;  ///< Axes 1 and 2.
+  bool upright;
+};
+
+/// False if the group's rays must be traced one by one. Never inlined, so that the adjoint decides alike.
+HWY_NOINLINE bool plan_group(const Rays& rays, const RunGroup& group, bool exact, GroupPaths& paths) {
+  paths.upright = is_upright(rays, group.length);
+  // With the volume's centre behind the source, the runs would go down the lines.
+  return (paths.upright || !exact) && rays.source_t < 0 && plan_paths(rays, group, 1, paths.across[0]) &&
+         plan_paths(rays, group, 2, paths.across[1]);
+}
+
 /// Where each run meets the slices of one stack.
 struct StackCrossings {
   using PerStackSlice = std::array<PerRun<float>, stack_slices>;
@@ -159,10 +178,11 @@ HWY_INLINE void cross_stack(const RunPaths& paths, int first_slice, int lines, i
       const Floats per_voxel = splat(1) / pitch;
       const Floats one_side = (splat(-1) - across) * voxels_per_line;
       const Floats other_side = (splat(lines) - across) * voxels_per_line;
-      const Floats from =
-          hn::Max(hn::Max(splat(-1) - along, hn::Min(one_side, other_side)) * per_voxel, splat(0));
-      const Floats to =
-          hn::Min(hn::Min(splat(voxels) - along, hn::Max(one_side, other_side)) * per_voxel, all_pitches);
+      // A pixel just beside the volume still reads voxels at which the sheared path is inside.
+      const Floats first_inside = hn::Min(one_side, other_side) - splat(3);
+      const Floats last_inside = hn::Max(one_side, other_side) + splat(3);
+      const Floats from = hn::Max(hn::Max(splat(-1) - along, first_inside) * per_voxel, splat(0));
+      const Floats to = hn::Min(hn::Min(splat(voxels) - along, last_inside) * per_voxel, all_pitches);
       const auto live =
           hn::And(hn::And(load(&paths.low[run]) < here, here < load(&paths.high[run])), from < to);
       enter = hn::IfThenElse(live, hn::Min(enter, from), enter);
