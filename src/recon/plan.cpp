@@ -21,6 +21,19 @@ void require_whole_scan(const ImageStack* views, std::string_view option, std::s
     throw InputError(fmt::format("{} needs the whole scan, so it cannot run live. {}.", option, remedy));
 }
 
+Engine engine_for_method(const PlanOptions& options) {
+  Engine engine = options.engine;
+  if (options.method != Method::cgls) return engine;
+  const Backend& cpu = backend_named("cpu");
+  if (engine.backend != nullptr && engine.backend != &cpu) {
+    throw InputError(
+        "CGLS needs the projector's exact transpose, which only the cpu backend has. Leave out --backend, or "
+        "give --method sart.");
+  }
+  engine.backend = &cpu;
+  return engine;
+}
+
 // FDK filters along the source's heading, so that must be the direction of the rows.
 bool lies_on_its_side(std::span<const Pose> poses, ImageSize detector) {
   const Orbit orbit = Orbit::fit(poses, detector);
@@ -135,7 +148,7 @@ std::string PlanOptions::whole_scan_options() const {
 
 Plan make_plan(const PlanOptions& options, ImageSize stored_size, std::vector<Pose> poses,
                Corrections corrections, ImageStack* views, Log& log, ViewCheck* checked) {
-  const Engine engine = choose_engine(options.engine, log);
+  const Engine engine = choose_engine(engine_for_method(options), log);
   const ImageSize oriented_size = corrections.orientation.size_of(stored_size);
   corrections.upright_by_transposing = lies_on_its_side(poses, oriented_size);
   if (options.ring_width_pixels) require_whole_scan(views, "--rings", "Use it with `reconstruct` afterwards");

@@ -12,10 +12,13 @@
 
 namespace conestream {
 
-enum class Method { fdk, sart, sirt, osem };
+enum class Method { fdk, sart, sirt, osem, cgls };
 
-inline constexpr auto method_words = std::to_array<Word<Method>>(
-    {{"fdk", Method::fdk}, {"sart", Method::sart}, {"sirt", Method::sirt}, {"osem", Method::osem}});
+inline constexpr auto method_words = std::to_array<Word<Method>>({{"fdk", Method::fdk},
+                                                                  {"sart", Method::sart},
+                                                                  {"sirt", Method::sirt},
+                                                                  {"osem", Method::osem},
+                                                                  {"cgls", Method::cgls}});
 
 struct PlanOptions {
   Method method = Method::fdk;

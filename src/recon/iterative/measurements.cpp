@@ -51,6 +51,24 @@ double Measurements::correct(std::span<const int> views, std::span<Image> projec
   return squares;
 }
 
+template <class Difference>
+void Measurements::sample_row(int view, int row, const Difference& difference_at, Misfit& sum) const {
+  constexpr int lag = 2;
+  const float* measured = views_[view].row(row);
+  for (int column = lag; (row + view) % 8 == 0 && column < size_.columns; ++column) {
+    sum.products += double{difference_at(column)} * difference_at(column - lag);
+    sum.energy += double{measured[column]} * measured[column];
+  }
+}
+
+void Measurements::sample_residual(std::span<const float> residual) {
+  const float* differences = residual.data();
+  for (int view = 0; view < std::ssize(views_); ++view) {
+    for (int row = 0; row < size_.rows; ++row, differences += size_.columns)
+      sample_row(view, row, [&](int column) { return differences[column]; }, sampled_);
+  }
+}
+
 double Measurements::take_systematic_misfit() {
   const Misfit sums = std::exchange(sampled_, {});
   return sums.products > 0 && sums.energy > 0 ? std::sqrt(sums.products / sums.energy) : 0;
@@ -66,12 +84,7 @@ Measurements::Misfit Measurements::correct_rows(int view, Range rows, bool ratio
   for (int row = rows.begin; row < rows.end; ++row) {
     const float* measured = views_[view].row(row);
     float* values = projection.row(row);
-    constexpr int lag = 2;
-    for (int column = lag; (row + view) % 8 == 0 && column < size_.columns; ++column) {
-      sum.products +=
-          double{measured[column] - values[column]} * (measured[column - lag] - values[column - lag]);
-      sum.energy += double{measured[column]} * measured[column];
-    }
+    sample_row(view, row, [&](int column) { return measured[column] - values[column]; }, sum);
     if (!ratios && ray_sums_.empty())
       cpu::solver_kernels(plan_.engine.instruction_set).chords(rays, row, chords_mm);
     const float* sums_mm = ray_sums_.empty() ? chords_mm.data() : ray_sums_[view].row(row);

@@ -15,6 +15,8 @@ class Measurements {
   ImageSize size() const { return size_; }
   const std::vector<Pose>& poses() const { return poses_; }
 
+  const Image& view(int index) const { return views_[index]; }
+
   /// Views are read in order. `clip` raises values below 0 to it.
   void read_next(ImageStack& stack, bool clip);
   /// What correct() would return for all views of an empty volume.
@@ -29,6 +31,8 @@ class Measurements {
   /// `ratios` measured / projected − 1. Returns the sum of the squared differences; with `ratios`, of the
   /// differences of square roots, in which Poisson noise is even.
   double correct(std::span<const int> views, std::span<Image> projections, bool ratios);
+  /// In place of correct(), for a method that holds measured − projected for all views.
+  void sample_residual(std::span<const float> residual);
   /// Of the views corrected since the last call: the RMS of measured − projected, without its noise, as a
   /// share of the RMS of the measured values.
   double take_systematic_misfit();
@@ -42,6 +46,8 @@ class Measurements {
     double energy = 0;
   };
 
+  template <class Difference>
+  void sample_row(int view, int row, const Difference& difference_at, Misfit& sum) const;
   Misfit correct_rows(int view, Range rows, bool ratios, Image& projection) const;
 
   const Plan& plan_;

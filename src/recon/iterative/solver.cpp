@@ -2,20 +2,19 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
-#include "base/checkpoint.hpp"
 #include "base/rounding.hpp"
 #include "base/stopwatch.hpp"
 #include "geometry/quarter_turn.hpp"
-#include "recon/iterative/measurements.hpp"
-#include "recon/iterative/subsets.hpp"
+#include "recon/iterative/iteration.hpp"
 #include "recon/reconstruction.hpp"
 
 namespace conestream {
 namespace {
 
 IterativeStats schedule(const Plan& plan, const IterativeOptions& options) {
+  if (plan.method == Method::cgls)
+    return {.planned_iterations = options.iterations.value_or(20), .subsets = 1, .relaxation = 1};
   const int views = plan.views();
   const bool sirt = plan.method == Method::sirt;
   // Each update goes through the whole volume, so beyond a few dozen they cost more than they gain.
@@ -41,19 +40,16 @@ class Solver {
         multiplies_(plan.method == Method::osem),
         stats_(schedule(plan, options)),
         domain_(plan, options.extend_grid),
-        measurements_(plan, domain_),
-        subsets_(ordered_subsets(plan.poses, plan.trajectory.orbit(), stats_.subsets)),
-        images_(divide_up(plan.views(), stats_.subsets)) {
+        measurements_(plan, domain_) {
     const glm::ivec3 size = domain_.grid.size;
     if (glm::any(glm::greaterThan(size, plan.grid.size))) {
       log.note(fmt::format("Solving for {}×{}×{} voxels, to hold all that the rays cross (--extend)", size.x,
                            size.y, size.z));
     }
     if (domain_.is_plate) tell_of_thickness(plan, log);
-    workspace_ =
-        make_workspace({domain_.grid, measurements_.size(), domain_.rotation_axis,
-                        static_cast<int>(images_.size()), options.total_variation > 0, options.emission},
-                       plan.engine, host_bytes());
+    const IterativeJob job{plan, options, domain_, measurements_, host_bytes()};
+    iteration_ = plan.method == Method::cgls ? make_cgls_iteration(job)
+                                             : make_subset_iteration(job, stats_.subsets, stats_.relaxation);
     mask_.emplace(plan.kill.mask_for(plan.grid));
   }
 
@@ -63,7 +59,7 @@ class Solver {
       measurements_.read_next(views, multiplies_);
       going = report();
     }
-    if (going) start(views);
+    if (going) iteration_->start([&] { return first_estimate(views); });
     while (going && std::ssize(stats_.residuals) < stats_.planned_iterations)
       going = iterate() && !converged();
     if (going || converged()) warn_of_misfit();
@@ -73,19 +69,16 @@ class Solver {
   }
 
  private:
-  bool needs_ray_sums() const { return options_.emission.attenuation && !multiplies_; }
-
   double host_bytes() const {
-    const double views = plan_.views() * (needs_ray_sums() ? 2.0 : 1.0) + static_cast<double>(images_.size());
     const auto voxels = static_cast<double>(domain_.grid.voxel_count());
-    const double start_voxels =
-        options_.start_from_fdk ? 2 * voxels : (needs_ray_sums() || domain_.truncated_rod ? voxels : 0);
-    return sizeof(float) * (views * static_cast<double>(measurements_.size().pixel_count()) +
+    const bool loads_a_volume = domain_.truncated_rod || (options_.emission.attenuation && !multiplies_);
+    const double start_voxels = options_.start_from_fdk ? 2 * voxels : (loads_a_volume ? voxels : 0);
+    return sizeof(float) * (plan_.views() * static_cast<double>(measurements_.size().pixel_count()) +
                             std::max(start_voxels, static_cast<double>(plan_.grid.voxel_count())));
   }
 
   void read_estimate(Range slices, std::span<float> voxels) {
-    domain_.read_wanted([&](Range part, std::span<float> out) { workspace_->read_slices(part, out); }, slices,
+    domain_.read_wanted([&](Range part, std::span<float> out) { iteration_->read_slices(part, out); }, slices,
                         voxels);
     const std::size_t count = plan_.grid.slice_voxels();
     for (int z = slices.begin; z < slices.end; ++z)
@@ -97,24 +90,10 @@ class Solver {
            progress_(stats_, [&](Range slices, std::span<float> voxels) { read_estimate(slices, voxels); });
   }
 
-  void start(ImageStack& views) {
-    if (needs_ray_sums()) {
-      workspace_->load(Volume(domain_.grid, 1).voxels);
-      std::vector<Image> ray_sums(plan_.views());
-      workspace_->project(measurements_.poses(), ray_sums);
-      measurements_.set_ray_sums(std::move(ray_sums));
-      workspace_->load(Volume(domain_.grid).voxels);
-    }
-    if (options_.start_from_fdk) workspace_->load(fdk_estimate(views).voxels);
-    const bool starts_from_rod = !options_.start_from_fdk && domain_.truncated_rod;
-    if (starts_from_rod) workspace_->load(rod_estimate(*domain_.truncated_rod).voxels);
-    if (!multiplies_) return;
-    // A voxel at 0 stays there, which is right only for those that no view sees.
-    const double level =
-        measurements_.typical_value() * (options_.start_from_fdk || starts_from_rod ? 0.01 : 0.5);
-    std::ranges::fill(images_, Image(measurements_.size(), 1));
-    for (const std::vector<int>& subset : subsets_)
-      update(subset, {Update::Kind::raise, static_cast<float>(level)});
+  std::optional<Volume> first_estimate(ImageStack& views) {
+    if (options_.start_from_fdk) return fdk_estimate(views);
+    if (domain_.truncated_rod) return rod_estimate(*domain_.truncated_rod);
+    return std::nullopt;
   }
 
   // Truncated views do not say how much of a ray's value lies outside the field. From zeros, the solver would
@@ -143,78 +122,23 @@ class Solver {
     Reconstruction(whole, log_).run(views, sink, [&](double /*done*/, int /*total*/, bool /*in_slabs*/) {
       report();
     });
-    if (options_.non_negative)
+    if (options_.non_negative && plan_.method != Method::cgls)
       std::ranges::replace_if(estimate.voxels, [](float value) { return value < 0; }, 0.0F);
     return estimate;
   }
 
-  // A voxel that fewer views see takes only a part of their correction. On a helix with few rows most voxels
-  // are at a view's edge, and would oscillate if each took all of it.
-  double least_views(const std::vector<int>& subset) const {
-    const FieldOfView& field = plan_.trajectory.field();
-    if (field.path != PathKind::helix || plan_.detector().rows > 8) return 0.5;
-    const auto height_mm = [&](int view) {
-      return glm::dot(axis_point_in_view(plan_.trajectory.orbit(), plan_.poses[view], plan_.detector()),
-                      field.axis);
-    };
-    const double middle_mm = height_mm(subset[subset.size() / 2]);
-    return static_cast<double>(std::ranges::count_if(subset, [&](int view) {
-      return std::abs(height_mm(view) - middle_mm) <= field.view_half_height_mm;
-    }));
-  }
-
-  void update(const std::vector<int>& subset, Update rule) {
-    const FieldOfView& field = plan_.trajectory.field();
-    std::vector<glm::dmat4x3> matrices;
-    double farthest = 0;
-    for (const int view : subset) {
-      const Pose& pose = measurements_.poses()[view];
-      glm::dmat4x3& matrix = matrices.emplace_back(pose.pixel_from_world());
-      for (int column = 0; plan_.trajectory.is_fan_beam() && column < 4; ++column) matrix[column].y = 0;
-      farthest = std::max(farthest,
-                          pose.is_parallel() ? 1 : std::abs(pose.depth(field.centre_mm)) + field.radius_mm);
-    }
-    rule.least_weight = static_cast<float>(least_views(subset) / (farthest * farthest));
-    workspace_->update(std::span(images_).first(subset.size()), matrices, rule);
-  }
-
   bool iterate() {
-    const Update rule{multiplies_ ? Update::Kind::multiply : Update::Kind::add,
-                      static_cast<float>(stats_.relaxation),
-                      options_.non_negative ? 0 : std::numeric_limits<float>::lowest()};
     const Stopwatch stopwatch;
-    double misfit = 0;
-    for (const std::vector<int>& subset : subsets_) {
-      if (!report()) return false;
-      std::vector<Pose> poses;
-      poses.reserve(subset.size());
-      for (const int view : subset) poses.push_back(measurements_.poses()[view]);
-      const std::span<Image> images = std::span(images_).first(subset.size());
-      workspace_->project(poses, images);
-      misfit += measurements_.correct(subset, images, multiplies_);
-      update(subset, rule);
-      stats_.views_done += static_cast<int>(subset.size());
-    }
-    if (!std::isfinite(misfit)) throw Error("The iteration diverged. Give a smaller --relaxation.");
+    const std::optional<double> misfit = iteration_->pass([&](int views_done) {
+      stats_.views_done = views_done;
+      return report();
+    });
+    if (!misfit) return false;
     systematic_misfit_ = measurements_.take_systematic_misfit();
-    smooth();
     stats_.views_done = 0;
-    stats_.residuals.push_back(misfit > 0 ? std::sqrt(misfit / measurements_.energy(multiplies_)) : 0);
+    stats_.residuals.push_back(*misfit > 0 ? std::sqrt(*misfit / measurements_.energy(multiplies_)) : 0);
     stats_.iteration_seconds.push_back(stopwatch.seconds());
     return report();
-  }
-
-  void smooth() {
-    constexpr int steps = 20;
-    const auto rate = static_cast<float>(options_.total_variation * measurements_.typical_value() / steps);
-    if (!(rate > 1e-18F)) return;
-    const glm::dvec3 spacing_mm = domain_.grid.spacing_mm;
-    // With a softness of 6 rates or more, each voxel becomes a mean of itself and its neighbours.
-    const Smoothing step{rate, 8 * rate, std::min({spacing_mm.x, spacing_mm.y, spacing_mm.z}) / spacing_mm};
-    for (int index = 0; index < steps; ++index) {
-      checkpoint();
-      workspace_->smooth(step);
-    }
   }
 
   bool converged() const {
@@ -245,9 +169,7 @@ class Solver {
   IterativeStats stats_;
   Domain domain_;
   Measurements measurements_;
-  std::vector<std::vector<int>> subsets_;
-  std::vector<Image> images_;  // One subset's projections, then its corrections.
-  std::unique_ptr<Workspace> workspace_;
+  std::unique_ptr<Iteration> iteration_;
   std::optional<VoxelMask> mask_;
   double systematic_misfit_ = 0;
 };
@@ -274,6 +196,14 @@ void check_iterative_job(const Plan& plan, const IterativeOptions& options) {
   }
   if (plan.method == Method::osem && !options.non_negative) {
     throw InputError("OS-EM never gives voxels below 0. Leave out --allow-negative, or give --method sart.");
+  }
+  for (const auto& [given, name] : {std::pair{options.subsets.value_or(1) != 1, "--subsets"},
+                                    std::pair{options.relaxation.value_or(1) != 1, "--relaxation"},
+                                    std::pair{options.total_variation > 0, "--tv"},
+                                    std::pair{options.emission.attenuation != nullptr, "--attenuation"}}) {
+    if (given && plan.method == Method::cgls)
+      throw InputError(fmt::format(
+          "CGLS is plain least squares, and takes no {}. Leave it out, or give --method sart.", name));
   }
   check_emission_model(options.emission);
 }

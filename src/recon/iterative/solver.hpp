@@ -27,7 +27,7 @@ struct IterativeStats {
   int subsets = 0;
   double relaxation = 0;
   /// For each finished iteration: |measured − projected| / |measured|, each view taken just before its
-  /// update.
+  /// update; for CGLS, after the pass.
   /// OS-EM compares the square roots.
   std::vector<double> residuals;
   std::vector<double> iteration_seconds;
@@ -47,7 +47,7 @@ struct IterativeResult {
 /// Throws InputError if the options do not go with the plan or with each other.
 void check_iterative_job(const Plan& plan, const IterativeOptions& options);
 
-/// Projects, corrects, backprojects and updates, subset by subset. `views` holds the stored frames.
+/// Runs the plan's method. `views` holds the stored frames.
 /// Throws InputError, before reading any, if the job does not fit in memory.
 IterativeResult reconstruct_iteratively(const Plan& plan, const IterativeOptions& options, ImageStack& views,
                                         Log& log, const IterativeProgress& progress = {});
