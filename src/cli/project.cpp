@@ -69,7 +69,7 @@ void run_project(const Invocation& given) {
                                                      : open_stack(list_image_files(*input))->files());
   }
 
-  const std::unique_ptr<Projector> projector =
+  const std::unique_ptr<ForwardProjector> projector =
       make_projector(volume, scanner.poses, scanner.detector, engine, emission);
   volume = {};
   // Scatter keeps one thread on each view.

@@ -43,12 +43,10 @@ void run_reconstruct(const Invocation& invocation) {
   Outputs outputs = choose_outputs(scan.settings);
   if (ranks.is_first()) outputs.check(Grid{glm::ivec3(1)}, scan.side_files());
   const std::unique_ptr<ImageStack> views = scan.open_views();
-  const StackInfo& info = views->info();
   // Every rank makes the same plan, and one speaks of it.
   Log silent;
   Log& log = ranks.is_first() ? invocation.log() : silent;
-  log.note(fmt::format("Input: {}, {} views of {}×{} {}", scan.description.kind, info.frames,
-                       info.size.columns, info.size.rows, pixel_type_name(info.type)));
+  note_input(scan, views->info(), log);
   name_patient(outputs, scan, log);
   const Plan plan = plan_scan(scan, *views, log, [&](const Plan& draft) {
     if (method) check_iterative_job(draft, *method);

@@ -1,13 +1,11 @@
 #include <algorithm>
-#include <cmath>
 
 #include "base/checkpoint.hpp"
 #include "cli/command.hpp"
 #include "cli/render_output.hpp"
-#include "cli/render_window.hpp"
+#include "options/picture_window.hpp"
 #include "options/unused_options.hpp"
 #include "recon/direct/render_rays.hpp"
-#include "recon/direct/render_slice.hpp"
 
 namespace conestream::cli {
 namespace {
@@ -65,18 +63,6 @@ RenderOutput choose_render_output(const Invocation& invocation, const Scan& scan
   return output;
 }
 
-// The plan's grid is never made. It only tells --antialias how far apart the samples are.
-void set_grid_for_antialiasing(const WindowRequest& request, Settings& settings) {
-  if (!settings.is_on("antialias")) return;
-  if (const auto& plane = request.plane) {
-    const double area_mm2 = glm::length(glm::cross(plane->column_step_mm, plane->row_step_mm));
-    settings.set_flag("spacing", fmt::format("{}", std::sqrt(area_mm2)));
-    settings.set_flag("size", "64");
-  } else if (request.size) {
-    settings.set_flag("size", std::to_string(std::min(request.size->columns, request.size->rows)));
-  }
-}
-
 // Metal shows in far more rays than pixels of a slice, and must not leave the rest dark.
 glm::vec2 greys_of_3d(const Image& picture, bool shaded) {
   std::vector<float> shown;
@@ -92,15 +78,10 @@ void run_render(const Invocation& invocation) {
   Log& log = invocation.log();
   Scan scan = invocation.scan(invocation.operand);
   Settings& settings = scan.settings;
-  // A scan file may hold these for `reconstruct`.
-  settings.erase({"method", "fast", "pack", "kill", "shadow-threshold", "density-range", "size", "spacing",
-                  "origin", "preview", "report"});
-  if (!settings.is_flag("roi")) settings.erase({"roi"});
-  const WindowRequest request = WindowRequest::parse(settings);
+  const WindowRequest request = prepare_for_picture(settings);
   const std::optional<RayOptions> rays = choose_ray_options(settings, log);
   settings.erase({"roi"});
   const RenderOutput output = choose_render_output(invocation, scan, rays && rays->shaded);
-  set_grid_for_antialiasing(request, settings);
 
   const std::unique_ptr<ImageStack> views = scan.open_views();
   const auto checked_window = [&](const Plan& plan) {
@@ -110,16 +91,10 @@ void run_render(const Invocation& invocation) {
     output.check(window, scan.side_files());
     return window;
   };
-  Log without_grid([&](const Log::Entry& entry) {
-    if (entry.level == Log::Level::warning) return log.warn(entry.text);
-    if (!entry.text.starts_with("Grid:")) log.note(entry.text);
-  });
+  Log without_grid = without_grid_notes(log);
   const Plan plan = plan_scan(scan, *views, without_grid, checked_window);
   const Plane window = checked_window(plan);
-  if (!request.plane || !request.size) {
-    log.note(fmt::format("Picture: --plane={} --image-size {},{}", plane_text(window), window.size.columns,
-                         window.size.rows));
-  }
+  request.tell_choice(window, log);
 
   const RenderProgress progress = [&](double done, double total, std::string_view unit) {
     checkpoint();
@@ -137,9 +112,7 @@ void run_render(const Invocation& invocation) {
       log.warn(fmt::format("The picture is empty: nothing reaches {:.3g}/mm. Give a lower --level.",
                            picture.level_per_mm));
   } else {
-    if (!meets_field(window, plan.trajectory))
-      log.warn("The slice lies outside the field of view, so its values mean nothing. Check --plane.");
-    values = render_slice(plan, *views, window, progress);
+    values = render_checked_slice(plan, *views, window, progress, log);
   }
   warn_of_repairs(plan.corrector->repairs(), log, rays ? ", counted in each pass that sees them," : "");
   const std::optional<glm::vec2> greys =
@@ -153,16 +126,9 @@ void run_render(const Invocation& invocation) {
 }
 
 const CommandRegistration render_command([] {
+  const OptionSpecs mode{{"mode", "slice|shaded|mip",
+                          "A slice (default), a lit surface, or each ray's greatest value", "Picture"}};
   const OptionSpecs own{
-      {"mode", "slice|shaded|mip", "A slice (default), a lit surface, or each ray's greatest value",
-       "Picture"},
-      {"plane", "CX,CY,CZ,RX,RY,RZ,UX,UY,UZ",
-       "The picture's centre, one column's step and one row's step, in millimetres (default: across the "
-       "axis)",
-       "Picture"},
-      {"camera", "AZIMUTH,ELEVATION",
-       "In place of --plane: degrees about and up the axis (default for 3D: 30,20)", "Picture"},
-      {"image-size", "W[,H]", "Pixels (default: enough for the field of view)", "Picture"},
       {"level", "PER_MM", "The surface's value; for mip, the least that shows (default: from the values)",
        "Picture"},
       {"roi", "X0,X1,Y0,Y1,Z0,Z1", "In 3D, show only this box, in millimetres", "Picture"},
@@ -174,9 +140,8 @@ const CommandRegistration render_command([] {
       "render",
       "Draw a slice in any plane, or a 3D picture, straight from the views",
       {.name = "INPUT", .help = "A stack, a folder, a glob in quotes, a scanner's folder or a scan file"},
-      join_options({own, without(output_options(), {"output", "preview", "report"}), geometry_options(),
-                    calibration_option(), input_options(), filter_options(),
-                    without(engine_options(), {"fast", "pack"})}),
+      join_options({mode, window_options(), own, without(output_options(), {"output", "preview", "report"}),
+                    picture_plan_options()}),
       run_render};
 });
 

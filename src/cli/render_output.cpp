@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "cli/render_window.hpp"
 #include "io/images/png_writer.hpp"
 #include "io/output_file.hpp"
 #include "io/text.hpp"
+#include "options/picture_window.hpp"
 #include "recon/preview.hpp"
 
 namespace conestream::cli {

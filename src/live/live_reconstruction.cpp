@@ -7,6 +7,7 @@
 #include "live/planning.hpp"
 #include "recon/image_quality.hpp"
 #include "recon/plan_checks.hpp"
+#include "recon/plan_difference.hpp"
 #include "recon/slabs.hpp"
 
 namespace conestream::live {
@@ -237,10 +238,10 @@ void LiveReconstruction::settle() {
   const bool same_views = running_plan_->views() == final_plan_->views();
   for (int index = 0; index < final_plan_->views(); ++index) {
     const Arrival& arrival = views_->arrivals()[index];
-    const double step_rad = final_plan_->trajectory.step_rad(index);
-    const double missing_rad = step_rad - applied_steps_rad_[arrival.view].value_or(0);
-    if (std::abs(missing_rad) <= 1e-6 * step_rad) continue;
-    push(arrival, same_views ? index : arrival.view, final_plan_->poses[index], missing_rad);
+    const std::optional<double> missing_rad = missing_step_rad(applied_steps_rad_[arrival.view].value_or(0),
+                                                               final_plan_->trajectory.step_rad(index));
+    if (!missing_rad) continue;
+    push(arrival, same_views ? index : arrival.view, final_plan_->poses[index], *missing_rad);
     observer_.progress("Finishing", taken_, final_plan_->views() - taken_);
   }
   pipeline_->finish();

@@ -8,7 +8,8 @@
 #include "geometry/angular_steps.hpp"
 #include "geometry/turning.hpp"
 #include "live/frame_routing.hpp"
-#include "live/planning.hpp"
+#include "options/job_options.hpp"
+#include "recon/plan_difference.hpp"
 #include "recon/slabs.hpp"
 
 namespace conestream::live {

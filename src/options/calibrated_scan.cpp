@@ -188,8 +188,6 @@ void tell_pose(const CalibrationStart& start, const Calibration& found, bool axi
   }
 }
 
-}  // namespace
-
 bool take_calibrate_option(Settings& settings) {
   const bool is_on = settings.is_on("calibrate");
   settings.erase({"calibrate"});
@@ -242,6 +240,8 @@ FoundGeometry calibrate_scan(Scan& scan, ImageStack& views, Corrections correcti
   return result;
 }
 
+}  // namespace
+
 std::optional<FoundGeometry> calibrate_if_asked(Scan& scan, ImageStack& views, Log& log) {
   Settings& settings = scan.settings;
   if (!take_calibrate_option(settings)) {
@@ -258,6 +258,32 @@ std::optional<FoundGeometry> calibrate_if_asked(Scan& scan, ImageStack& views, L
     return calibrate_scan(scan, views, scan_corrections(scan, views.info(), silent), log);
   calibrate_axis_alone(scan.settings, log);
   return std::nullopt;
+}
+
+std::optional<FoundGeometry> settle_geometry(Scan& scan, ImageStack& views, Log& log) {
+  std::optional<FoundGeometry> found = calibrate_if_asked(scan, views, log);
+  scan.description.sense_is_unknown = false;
+  Settings& settings = scan.settings;
+  if (settings.text("axis-column") != "auto") return found;
+
+  Scan planned = scan;
+  drop_volume_options(planned.settings);
+  planned.settings.erase({"roi", "beam-hardening"});
+  Log without_grid = without_grid_notes(log);
+  const std::optional<double> column =
+      plan_scan(planned, views, without_grid, [](const Plan&) {}).found_axis_column;
+  settings.erase({"axis-column"});
+  if (!column) return found;
+
+  // That is the mean over the views, while on a native circle the option is before each view's own offset.
+  double offset = 0;
+  if (Log silent; !has_imported_poses(scan)) {
+    const ImageSize detector = scan_orientation(settings).size_of(views.info().size);
+    offset =
+        mean_axis_column(scan_poses(scan, views.info(), silent), detector) - 0.5 * (detector.columns - 1);
+  }
+  settings.set_flag("axis-column", fmt::format("{}", *column - offset));
+  return found;
 }
 
 }  // namespace conestream

@@ -55,8 +55,8 @@ std::optional<IterativeOptions> choose_iterative_options(const Settings& setting
   for (const Setting& setting : settings.all()) {
     if (lists_option(iterative_options(), setting.name) &&
         (setting.origin.empty() || !settings.has("method"))) {
-      throw InputError(
-          fmt::format("--{} is for the iterative methods. Give --method sart, sirt or osem.", setting.name));
+      throw InputError(fmt::format(
+          "--{} is for the iterative methods. Give --method sart, sirt, osem or cgls.", setting.name));
     }
   }
   return std::nullopt;
@@ -80,6 +80,31 @@ EmissionModel choose_emission_model(const Settings& settings, const std::functio
   return model;
 }
 
+void drop_volume_options(Settings& settings) {
+  settings.erase({"method", "fast", "pack", "kill", "shadow-threshold", "density-range", "size", "spacing",
+                  "origin", "preview", "report"});
+  if (!settings.is_flag("roi")) settings.erase({"roi"});
+}
+
+Log without_grid_notes(Log& log) {
+  return Log([&log](const Log::Entry& entry) {
+    if (entry.level == Log::Level::warning) return log.warn(entry.text);
+    if (!entry.text.starts_with("Grid:")) log.note(entry.text);
+  });
+}
+
+void note_input(const Scan& scan, const StackInfo& views, Log& log) {
+  log.note(fmt::format("Input: {}, {} views of {}×{} {}", scan.description.kind, views.frames,
+                       views.size.columns, views.size.rows, pixel_type_name(views.type)));
+}
+
+std::vector<int> views_of_stacked_parts(const Scan& scan, int frames) {
+  const std::vector<int>& parts = scan.description.views_of_parts;
+  const bool apply =
+      !scan.settings.has("geometry") && std::accumulate(parts.begin(), parts.end(), 0) == frames;
+  return apply ? parts : std::vector<int>();
+}
+
 Plan plan_scan(Scan& scan, ImageStack& views, Log& log,
                const std::function<void(const Plan& draft)>& check_draft) {
   const StackInfo& info = views.info();
@@ -88,13 +113,11 @@ Plan plan_scan(Scan& scan, ImageStack& views, Log& log,
   options.views_in_any_order = views.clone() != nullptr;
   options.engine.rank_on_machine = Ranks::world().index_on_machine();
   std::vector<Pose> poses = scan_poses(scan, info, log);
-  if (const std::vector<int>& parts = scan.description.views_of_parts;
-      !scan.settings.has("geometry") && std::accumulate(parts.begin(), parts.end(), 0) == info.frames) {
-    options.views_of_parts = parts;
-  }
+  options.views_of_parts = views_of_stacked_parts(scan, info.frames);
+  const Scan without_flats{scan.settings, {.poses = scan.description.poses}};
   Log silent;
   check_draft(make_plan(options.for_a_growing_scan(), info.size, poses,
-                        scan_corrections({scan.settings}, info, silent), {}, silent));
+                        scan_corrections(without_flats, info, silent), {}, silent));
   Plan plan = make_plan(options, info.size, std::move(poses), scan_corrections(scan, info, log), &views, log);
   plan.found_geometry = found;
   warn_of_options(scan.settings, plan, log);

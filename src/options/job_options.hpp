@@ -18,6 +18,15 @@ std::optional<IterativeOptions> choose_iterative_options(const Settings& setting
 EmissionModel choose_emission_model(const Settings& settings,
                                     const std::function<void(Volume&)>& convert = {});
 
+/// For a plan whose volume is never made: takes out what a scan file may hold for `reconstruct` alone.
+void drop_volume_options(Settings& settings);
+/// For such a plan: passes all on to `log` but the note on its grid.
+Log without_grid_notes(Log& log);
+
+void note_input(const Scan& scan, const StackInfo& views, Log& log);
+/// How many views each circle has, if the scan is several along the axis.
+std::vector<int> views_of_stacked_parts(const Scan& scan, int frames);
+
 /// For a scan that is all there. `check_draft` gets the plan as it stands before any image is read, and may
 /// throw. What --calibrate finds is added to the settings.
 Plan plan_scan(Scan& scan, ImageStack& views, Log& log,

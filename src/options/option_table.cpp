@@ -1,5 +1,6 @@
 // Every option of a reconstruction: its name, its help, and how its text becomes a member of ReconOptions. A
-// row without a parser describes the scanner or its files, and is read by scan.cpp or scan_geometry.cpp.
+// row without a parser describes the scanner or its files, and is read by scan.cpp or scan_geometry.cpp; or
+// it is the stream's.
 #include "options/option_table.hpp"
 
 #include <algorithm>
@@ -226,7 +227,7 @@ OptionSpecs method_option() {
 
 OptionSpecs iterative_options() {
   return join_options({in_group("Method", {
-    row("iterations", "N", "Passes over the views (default 10; 50 for sirt)",
+    row("iterations", "N", "Passes over the views (default 10; 50 for sirt, 20 for cgls)",
         [](Given given, To to) { to.iterative.iterations = given.integer(1, 1'000'000); }),
     row("subsets", "N", "Updates in each pass (default: up to 64 for sart, 1 for sirt, up to 10 for osem)",
         [](Given given, To to) { to.iterative.subsets = given.integer(1, 1'000'000); }),
@@ -256,6 +257,13 @@ OptionSpecs emission_options() {
         [](Given given, To to) {
           to.iterative.emission.scatter_mm = given.between(0, INFINITY, "0 or more millimetres");
         })});
+}
+
+OptionSpecs stream_options() {
+  return in_group("Stream", {
+    row("keep-frames", "DIR|none",
+        "Where a Reconstructor keeps its frames, to weigh them again if views are missing at the end (default: "
+        "$TMPDIR, or else /var/tmp)")});
 }
 
 OptionSpecs output_options() {

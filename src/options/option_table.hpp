@@ -26,6 +26,7 @@ OptionSpecs kill_options();
 OptionSpecs method_option();
 OptionSpecs emission_options();
 OptionSpecs output_options();
+OptionSpecs stream_options();
 /// The first seven: all that a plan is made from.
 OptionSpecs plan_options();
 /// The iterative methods' own, and the emission model's.

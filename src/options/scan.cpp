@@ -6,6 +6,7 @@
 #include "base/limits.hpp"
 #include "base/machine.hpp"
 #include "options/scan_geometry.hpp"
+#include "options/unused_options.hpp"
 
 namespace conestream {
 namespace {
@@ -54,13 +55,12 @@ void warn_of_large_chunks(const Scan& scan, Log& log) {
       scan.description.view_files.front().string(), format_bytes(static_cast<double>(chunk_bytes))));
 }
 
-void lay_under(Settings& settings, ScanDescription& file, const OptionSpecs& known) {
+using KeyCheck = std::function<void(const Setting&)>;
+
+void lay_under(Settings& settings, ScanDescription& file, const KeyCheck& check_key) {
   drop_displaced(settings, file);
   for (const Setting& setting : file.settings) {
-    if (!lists_option(known, setting.name)) {
-      throw InputError(fmt::format("{}: unknown key \"{}\".{} The keys are the long options of --help.",
-                                   setting.origin, setting.name, suggest_option(setting.name, known, "")));
-    }
+    check_key(setting);
     if (!settings.has(setting.name)) settings.set(setting, file.folder);
   }
 }
@@ -96,23 +96,21 @@ std::string describe_logarithm(const Corrections& corrections) {
                      corrections.dark.empty() ? "" : " less the dark", air);
 }
 
-}  // namespace
-
-Scan Scan::describe(const std::filesystem::path& input, const Settings& flags, const OptionSpecs& known,
-                    Log& log, bool settings_only) {
+Scan describe_under_flags(const std::filesystem::path& input, const Settings& flags,
+                          const KeyCheck& check_key, Log& log, bool settings_only) {
   Scan scan{flags};
   ScanDescription extra;
   if (const auto geometry = flags.path("geometry"); geometry && is_scan_file(*geometry)) {
     scan.settings.erase({"geometry"});
     extra = describe_scan(*geometry, log, overrides_among(scan.settings));
-    lay_under(scan.settings, extra, known);
+    lay_under(scan.settings, extra, check_key);
   }
   if (!input.empty()) {
     ScanOverrides overrides = overrides_among(scan.settings);
     overrides.angles = overrides.angles || !extra.angles_deg.empty();
     overrides.settings_only = settings_only;
     scan.description = describe_scan(input, log, overrides);
-    lay_under(scan.settings, scan.description, known);
+    lay_under(scan.settings, scan.description, check_key);
   }
   ScanDescription& description = scan.description;
   if (!extra.angles_deg.empty()) description.angles_deg = extra.angles_deg;
@@ -128,6 +126,28 @@ Scan Scan::describe(const std::filesystem::path& input, const Settings& flags, c
   });
   warn_of_large_chunks(scan, log);
   return scan;
+}
+
+}  // namespace
+
+Scan Scan::describe(const std::filesystem::path& input, const Settings& flags, const OptionSpecs& known,
+                    Log& log, bool settings_only) {
+  const auto refuse_unknown = [&](const Setting& setting) {
+    if (lists_option(known, setting.name)) return;
+    throw InputError(fmt::format("{}: unknown key \"{}\".{} The keys are the long options of --help.",
+                                 setting.origin, setting.name, suggest_option(setting.name, known, "")));
+  };
+  return describe_under_flags(input, flags, refuse_unknown, log, settings_only);
+}
+
+Scan Scan::describe_leniently(const std::filesystem::path& input, const Settings& flags,
+                              const OptionSpecs& used, Log& log) {
+  const auto warn_of_unused = [&](const Setting& setting) {
+    if (lists_option(used, setting.name)) return;
+    log.warn(fmt::format("{}: \"{}\" is not used here.{}", setting.origin, setting.name,
+                         suggest_option(setting.name, used, "")));
+  };
+  return describe_under_flags(input, flags, warn_of_unused, log, false);
 }
 
 StackOptions Scan::stack_options() const {
@@ -186,9 +206,15 @@ Corrections scan_corrections(const Scan& scan, const StackInfo& views, Log& log)
   Corrections corrections = parse_options(settings, input_options()).corrections;
   StackOptions options = scan.stack_options();
   options.part = StackOptions::Part::flats;
-  corrections.flat = average_frames(scan.description.flat_files, options, views.size);
+  corrections.flat = scan.given_flat.empty()
+                         ? average_frames(scan.description.flat_files, options, views.size)
+                         : scan.given_flat;
   options.part = StackOptions::Part::darks;
-  corrections.dark = average_frames(scan.description.dark_files, options, views.size);
+  corrections.dark = scan.given_dark.empty()
+                         ? average_frames(scan.description.dark_files, options, views.size)
+                         : scan.given_dark;
+  if (!scan.given_flat.empty() && corrections.i0_counts)
+    tell_unused(settings, "i0", "with a flat, which gives air's level", log);
   if (!settings.has("values"))
     corrections.counts =
         views.counts || settings.has("i0") || !corrections.flat.empty() || !corrections.dark.empty();

@@ -178,7 +178,7 @@ std::vector<double> scan_angles_deg(const Scan& scan, int frames, Log& log) {
 
 std::vector<Pose> scan_poses(const Scan& scan, const StackInfo& views, Log& log) {
   std::vector<Pose> poses;
-  if (scan.settings.has("geometry") || !scan.description.poses.empty()) {
+  if (has_imported_poses(scan)) {
     poses = imported_poses(scan, oriented_info(scan.settings, views), log);
   } else {
     const Circle circle = scan_circle(scan.settings, views, log);
@@ -213,12 +213,15 @@ std::vector<Pose> scan_poses(const Scan& scan, const StackInfo& views, Log& log)
   return poses;
 }
 
+bool has_imported_poses(const Scan& scan) {
+  return scan.settings.has("geometry") || !scan.description.poses.empty();
+}
+
 bool has_steady_circle(const Scan& scan) {
   const auto is_small = [](const ViewOffset& offset) {
     return glm::length(offset.shift_pixels) < 0.25 && offset.height_mm == 0 && offset.elevation_deg == 0;
   };
-  return !scan.settings.has("geometry") && scan.description.poses.empty() &&
-         std::ranges::all_of(scan.description.view_offsets, is_small);
+  return !has_imported_poses(scan) && std::ranges::all_of(scan.description.view_offsets, is_small);
 }
 
 std::optional<DetectorCurve> scan_curve(const Scan& scan, const StackInfo& views) {

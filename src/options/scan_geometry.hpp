@@ -22,6 +22,8 @@ std::vector<double> scan_angles_deg(const Scan& scan, int frames, Log& log);
 /// `views.frames` is an error, unless that is 0.
 std::vector<Pose> scan_poses(const Scan& scan, const StackInfo& views, Log& log);
 
+/// Whether a file or a list gives each view's pose, in place of a native circle.
+bool has_imported_poses(const Scan& scan);
 /// Whether the views lie where the native options alone would put them, or that turned as a whole.
 bool has_steady_circle(const Scan& scan);
 

@@ -6,6 +6,7 @@
 #include <glm/vec2.hpp>
 
 #include "io/images/png_writer.hpp"
+#include "io/output_file.hpp"
 
 namespace conestream {
 namespace {
@@ -79,7 +80,7 @@ void Preview::take(int index, Image values) {
   planes_[index] = std::move(values);
 }
 
-void Preview::write(const std::filesystem::path& file) const {
+std::vector<std::byte> Preview::png() const {
   constexpr int gap = 8;
   const glm::dvec3 extent_mm = glm::dvec3(grid_.size) * grid_.spacing_mm;
   const int longest = std::clamp(std::max({grid_.size.x, grid_.size.y, grid_.size.z}), 384, 1024);
@@ -115,7 +116,13 @@ void Preview::write(const std::filesystem::path& file) const {
     }
     left += drawn.x + gap;
   }
-  write_png(file, size, 1, greys);
+  return encode_png(size, 1, greys);
+}
+
+void Preview::write(const std::filesystem::path& file) const {
+  OutputFile output(file);
+  output.append(png());
+  output.commit();
 }
 
 }  // namespace conestream

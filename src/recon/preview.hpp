@@ -27,6 +27,7 @@ class Preview {
   Plane plane(int index) const;
   void take(int index, Image values);
   /// Side by side at one scale: x–y, x–z and y–z, the first axis to the right and the second up.
+  std::vector<std::byte> png() const;
   void write(const std::filesystem::path& file) const;
 
  private:

@@ -25,7 +25,7 @@ struct SpoolImage {
 class SpoolWriter {
  public:
   /// Throws InputError if the file exists.
-  explicit SpoolWriter(std::filesystem::path file);
+  explicit SpoolWriter(std::filesystem::path file, mode_t permissions = 0666);
   /// Removes the file unless keep() was called.
   ~SpoolWriter();
 

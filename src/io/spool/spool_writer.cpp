@@ -11,9 +11,9 @@
 
 namespace conestream {
 
-SpoolWriter::SpoolWriter(std::filesystem::path file)
+SpoolWriter::SpoolWriter(std::filesystem::path file, mode_t permissions)
     : file_(std::move(file)),
-      descriptor_(::open(file_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666)) {
+      descriptor_(::open(file_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, permissions)) {
   if (descriptor_ >= 0) return;
   const int cause = errno;
   if (cause == EEXIST)

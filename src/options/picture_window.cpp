@@ -1,12 +1,14 @@
-#include "cli/render_window.hpp"
+#include "options/picture_window.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "base/limits.hpp"
 #include "base/memory.hpp"
+#include "options/job_options.hpp"
+#include "recon/direct/render_slice.hpp"
 
-namespace conestream::cli {
+namespace conestream {
 namespace {
 
 Plane parse_plane(const Settings& settings) {
@@ -68,6 +70,31 @@ ImageSize checked_picture_size(glm::dvec2 pixels, const Engine& engine) {
   return {static_cast<int>(pixels.x), static_cast<int>(pixels.y)};
 }
 
+// The plan's grid is never made. It only tells --antialias how far apart the samples are.
+void set_grid_for_antialiasing(const WindowRequest& request, Settings& settings) {
+  if (!settings.is_on("antialias")) return;
+  if (const auto& plane = request.plane) {
+    const double area_mm2 = glm::length(glm::cross(plane->column_step_mm, plane->row_step_mm));
+    settings.set_flag("spacing", fmt::format("{}", std::sqrt(area_mm2)));
+    settings.set_flag("size", "64");
+  } else if (request.size) {
+    settings.set_flag("size", std::to_string(std::min(request.size->columns, request.size->rows)));
+  }
+}
+
+bool meets_field(const Plane& plane, const Trajectory& trajectory) {
+  const FieldOfView& field = trajectory.field();
+  for (int row = 0; row < plane.size.rows; ++row) {
+    for (int column = 0; column < plane.size.columns; ++column) {
+      const glm::dvec3 offset_mm = plane.position_mm({column, row}) - field.centre_mm;
+      if (glm::length(across(offset_mm, field.axis)) <= field.radius_mm &&
+          (trajectory.is_fan_beam() || std::abs(glm::dot(offset_mm, field.axis)) <= field.half_height_mm))
+        return true;
+    }
+  }
+  return false;
+}
+
 }  // namespace
 
 WindowRequest WindowRequest::parse(const Settings& settings) {
@@ -111,6 +138,12 @@ Plane WindowRequest::settle(const Plan& plan, bool is_3d) const {
   return window;
 }
 
+void WindowRequest::tell_choice(const Plane& window, Log& log) const {
+  if (plane && size) return;
+  log.note(fmt::format("Picture: --plane={} --image-size {},{}", plane_text(window), window.size.columns,
+                       window.size.rows));
+}
+
 std::string plane_text(const Plane& plane) {
   std::string text;
   for (const glm::dvec3 mm : {plane.centre_mm, plane.column_step_mm, plane.row_step_mm}) {
@@ -122,17 +155,33 @@ std::string plane_text(const Plane& plane) {
   return text;
 }
 
-bool meets_field(const Plane& plane, const Trajectory& trajectory) {
-  const FieldOfView& field = trajectory.field();
-  for (int row = 0; row < plane.size.rows; ++row) {
-    for (int column = 0; column < plane.size.columns; ++column) {
-      const glm::dvec3 offset_mm = plane.position_mm({column, row}) - field.centre_mm;
-      if (glm::length(across(offset_mm, field.axis)) <= field.radius_mm &&
-          (trajectory.is_fan_beam() || std::abs(glm::dot(offset_mm, field.axis)) <= field.half_height_mm))
-        return true;
-    }
-  }
-  return false;
+OptionSpecs window_options() {
+  return {{"plane", "CX,CY,CZ,RX,RY,RZ,UX,UY,UZ",
+           "The picture's centre, one column's step and one row's step, in millimetres (default: across the "
+           "axis)",
+           "Picture"},
+          {"camera", "AZIMUTH,ELEVATION",
+           "In place of --plane: degrees about and up the axis (default for 3D: 30,20)", "Picture"},
+          {"image-size", "W[,H]", "Pixels (default: enough for the field of view)", "Picture"}};
 }
 
-}  // namespace conestream::cli
+OptionSpecs picture_plan_options() {
+  return join_options({geometry_options(), calibration_option(), input_options(), filter_options(),
+                       without(engine_options(), {"fast", "pack"})});
+}
+
+WindowRequest prepare_for_picture(Settings& settings) {
+  drop_volume_options(settings);
+  const WindowRequest request = WindowRequest::parse(settings);
+  set_grid_for_antialiasing(request, settings);
+  return request;
+}
+
+Image render_checked_slice(const Plan& plan, ImageStack& views, const Plane& plane,
+                           const RenderProgress& progress, Log& log) {
+  if (!meets_field(plane, plan.trajectory))
+    log.warn("The slice lies outside the field of view, so its values mean nothing. Check --plane.");
+  return render_slice(plan, views, plane, progress);
+}
+
+}  // namespace conestream
