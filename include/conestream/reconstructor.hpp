@@ -22,7 +22,7 @@ struct ScanSetup {
   int columns = 0;  ///< Of a frame, as it is pushed.
   int rows = 0;
   /// Those of `conestream reconstruct`, without dashes: {"sod", "1000"}, {"size", "512,512,256"}.
-  /// A switch is "true" or "false".
+  /// A switch is "true" or "false". A ScanOptions, from scan_options.hpp, converts to these.
   std::map<std::string, std::string> options;
 
   // At most one of these three, with an entry for each view, in place of the options that give the views.
@@ -71,7 +71,9 @@ class __attribute__((visibility("default"))) Reconstructor {
   /// come in any order. Unless the options say otherwise, integers are counts and floats are line integrals.
   void push(int view, std::span<const std::uint16_t> pixels);
   void push(int view, std::span<const float> pixels);
-  /// Ends the scan, and returns when every frame is in the volume. Missing views give a warning.
+  /// Ends the scan, and returns when every frame is in the volume. If views are missing, it warns and
+  /// weighs the others as a scan of their own. For that, frames are kept on disk; see the option
+  /// "keep-frames".
   void finish();
 
   /// Copies out the volume with every frame pushed so far, before or after finish().

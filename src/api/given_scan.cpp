@@ -8,29 +8,18 @@
 #include "geometry/orbit.hpp"
 #include "options/calibrated_scan.hpp"
 #include "options/scan_geometry.hpp"
-#include "options/unused_options.hpp"
 
 namespace conestream::api {
 namespace {
 
-Scan scan_of_options(const ScanSetup& setup, OptionSpecs accepted, Log& log) {
+Scan scan_of_options(TextOptions options, const OptionSpecs& accepted, Log& log) {
+  Settings parts;
+  if (auto given = options.extract(stacked_parts_option)) parts.set_flag(given.key(), given.mapped());
   Settings flags;
-  for (const auto& [name, value] : setup.options) {
-    if (!lists_option(accepted, name)) {
-      throw InputError(fmt::format("Unknown option --{}.{}", name, suggest_option(name, accepted, "--")));
-    }
-    flags.set_flag(name, value);
-  }
-  // A scan file may hold the options of any command, and the library does not know them all.
-  if (const auto file = flags.path("geometry"); file && is_scan_file(*file)) {
-    for (const Setting& setting : describe_scan(*file, log).settings) {
-      if (lists_option(accepted, setting.name)) continue;
-      log.warn(fmt::format("{}: \"{}\" is not used here.{}", setting.origin, setting.name,
-                           suggest_option(setting.name, accepted, "")));
-      accepted.push_back({setting.name});
-    }
-  }
-  return Scan::describe({}, flags, accepted, log);
+  add_flags(options, accepted, {}, flags);
+  Scan scan = Scan::describe_leniently({}, flags, accepted, log);
+  scan.description.views_of_parts = parts.integers(stacked_parts_option, {}, 1, limits::max_views);
+  return scan;
 }
 
 ImageSize checked_frame_size(const ScanSetup& setup) {
@@ -103,12 +92,25 @@ std::vector<Pose> listed_poses(const ScanSetup& setup, const Settings& settings,
 
 }  // namespace
 
+OptionSpecs reconstruction_options() {
+  return join_options({plan_options(), method_option(), iterative_options()});
+}
+
+void add_flags(const TextOptions& options, const OptionSpecs& accepted, const std::filesystem::path& folder,
+               Settings& flags) {
+  for (const auto& [name, value] : options) {
+    if (!lists_option(accepted, name)) {
+      throw InputError(fmt::format("Unknown option --{}.{}", name, suggest_option(name, accepted, "--")));
+    }
+    flags.set({name, value, ""}, folder);
+  }
+}
+
 GivenScan::GivenScan(const ScanSetup& setup, int frames, std::optional<glm::dvec2> first_pixel_mm,
                      const OptionSpecs& accepted, Log& log)
-    : scan_(scan_of_options(setup, accepted, log)),
-      info_{.size = checked_frame_size(setup)},
-      flat_(reference_frame(setup.flat, info_.size, "flat")),
-      dark_(reference_frame(setup.dark, info_.size, "dark")) {
+    : scan_(scan_of_options(setup.options, accepted, log)), info_{.size = checked_frame_size(setup)} {
+  scan_.given_flat = reference_frame(setup.flat, info_.size, "flat");
+  scan_.given_dark = reference_frame(setup.dark, info_.size, "dark");
   if (first_pixel_mm) info_.origin_mm = glm::dvec3(*first_pixel_mm, 0);
   const std::array listed{setup.angles_deg.size(), setup.matrices.size(), setup.vectors.size()};
   if (std::ranges::count(listed, 0) < 2)
@@ -129,9 +131,12 @@ GivenScan::GivenScan(const ScanSetup& setup, int frames, std::optional<glm::dvec
       !options.has("geometry") && !options.has("angles") && scan_.description.angles_deg.empty();
   if (equal_steps) info_.frames = stated_views.value_or(frames);
   options.erase({"views"});
-  is_listed_ = !setup.matrices.empty() || !setup.vectors.empty();
-  poses_ = is_listed_ ? listed_poses(setup, options, info_.size) : scan_poses(scan_, info_, log);
-  if (is_listed_ && options.has("detector-radius")) scan_.description.poses = poses_;
+  const bool is_listed = !setup.matrices.empty() || !setup.vectors.empty();
+  poses_ = is_listed ? listed_poses(setup, options, info_.size) : scan_poses(scan_, info_, log);
+  if (is_listed) {
+    scan_.description.poses = poses_;
+    options.erase({"parallel"});
+  }
   if (stated_views && *stated_views != std::ssize(poses_)) {
     throw InputError(fmt::format("The geometry gives {} views, but --views is {}. Leave --views out.",
                                  poses_.size(), *stated_views));
@@ -146,27 +151,14 @@ GivenScan::GivenScan(const ScanSetup& setup, int frames, std::optional<glm::dvec
 
 bool GivenScan::values_follow_type() const {
   const std::array names{"values", "i0", "flat", "dark"};
-  return flat_.empty() && dark_.empty() &&
+  return scan_.given_flat.empty() && scan_.given_dark.empty() &&
          std::ranges::none_of(names, [&](const char* name) { return settings().has(name); });
 }
 
 Corrections GivenScan::corrections(bool integer_frames, Log& log) const {
   StackInfo info = info_;
   info.counts = integer_frames;
-  if (flat_.empty() && dark_.empty()) return scan_corrections(scan_, info, log);
-
-  // Its note on the logarithm would know nothing of the frames that were given.
-  Log silent;
-  info.counts = true;
-  Corrections result = scan_corrections(scan_, info, silent);
-  if (!flat_.empty()) result.flat = flat_;
-  if (!flat_.empty() && result.i0_counts)
-    tell_unused(settings(), "i0", "with a flat, which gives air's level", log);
-  if (!dark_.empty()) result.dark = dark_;
-  log.note(fmt::format("Values: counts{}{} (--values, --i0, --flat, --dark)",
-                       result.dark.empty() ? "" : " less the dark",
-                       result.flat.empty() ? "" : ", divided by the flat"));
-  return result;
+  return scan_corrections(scan_, info, log);
 }
 
 void GivenScan::require_flat_detector() const {
@@ -174,25 +166,48 @@ void GivenScan::require_flat_detector() const {
 }
 
 void GivenScan::calibrate(ImageStack& views, Log& log) {
-  if (!take_calibrate_option(scan_.settings)) return;
-  if (is_listed_ || settings().has("geometry")) return calibrate_axis_alone(scan_.settings, log);
+  found_ = calibrate_if_asked(scan_, views, log);
   Log silent;
-  found_ = calibrate_scan(scan_, views, corrections(views.info().counts, silent), log);
-  poses_ = scan_poses(scan_, views.info(), silent);
+  if (found_) poses_ = scan_poses(scan_, views.info(), silent);
 }
 
 Plan GivenScan::plan(Corrections corrections, ImageStack* views, Log& log) const {
-  Plan plan =
-      make_plan(choose_plan_options(settings()), info_.size, poses_, std::move(corrections), views, log);
+  PlanOptions options = choose_plan_options(settings());
+  options.views_of_parts = views_of_stacked_parts(scan_, static_cast<int>(poses_.size()));
+  if (views == nullptr && !options.views_of_parts.empty()) {
+    throw InputError(
+        "The scan is several circles along the axis, which cannot be streamed. Reconstruct it whole.");
+  }
+  Plan plan = make_plan(options, info_.size, poses_, std::move(corrections), views, log);
   plan.found_geometry = found_;
   warn_of_options(settings(), plan, log);
   return plan;
+}
+
+GivenScan scan_to_project(const ScanSetup& setup, std::optional<glm::dvec2> first_pixel_mm,
+                          const OptionSpecs& own, Log& log) {
+  // The radius is known only so that its refusal gives the reason.
+  GivenScan scan(setup, 0, first_pixel_mm, join_options({geometry_options(), {{"detector-radius"}}, own}),
+                 log);
+  if (scan.settings().text("axis-column") == "auto")
+    throw scan.settings().bad_value("axis-column", "a number");
+  if (!setup.flat.empty() || !setup.dark.empty())
+    throw InputError("Projecting gives line integrals, so it takes no flat or dark.");
+  scan.require_flat_detector();
+  return scan;
 }
 
 VolumeLayout layout_of(const Grid& grid) {
   return {{grid.size.x, grid.size.y, grid.size.z},
           {grid.spacing_mm.x, grid.spacing_mm.y, grid.spacing_mm.z},
           {grid.origin_mm.x, grid.origin_mm.y, grid.origin_mm.z}};
+}
+
+std::vector<ScanMessage> messages_of(const Log& log) {
+  std::vector<ScanMessage> all;
+  for (Log::Entry& entry : log.entries())
+    all.push_back({entry.level == Log::Level::warning, std::move(entry.text)});
+  return all;
 }
 
 }  // namespace conestream::api

@@ -5,6 +5,18 @@
 
 namespace conestream::api {
 
+using TextOptions = decltype(ScanSetup::options);
+
+/// How a geometry that was made from a scan in stacked circles lists the views of each. Not for users.
+inline constexpr const char* stacked_parts_option = "views-of-parts";
+
+/// Those of `reconstruct` but for its Output group.
+OptionSpecs reconstruction_options();
+
+/// Relative paths start from `folder`. An option outside `accepted` is an error.
+void add_flags(const TextOptions& options, const OptionSpecs& accepted, const std::filesystem::path& folder,
+               Settings& flags);
+
 /// A scan that a program describes, checked and turned into what the command line makes of its flags.
 class GivenScan {
  public:
@@ -13,6 +25,8 @@ class GivenScan {
   GivenScan(const ScanSetup& setup, int frames, std::optional<glm::dvec2> first_pixel_mm,
             const OptionSpecs& accepted, Log& log);
 
+  /// For what takes a whole scan. Its views' StackInfo must have `first_pixel_mm` as its origin.
+  const Scan& scan() const { return scan_; }
   const Settings& settings() const { return scan_.settings; }
   ImageSize frame_size() const { return info_.size; }
   const std::vector<Pose>& poses() const { return poses_; }
@@ -29,12 +43,14 @@ class GivenScan {
   Scan scan_;
   StackInfo info_;
   std::vector<Pose> poses_;
-  bool is_listed_ = false;  ///< Whether they came as matrices or vectors.
   std::optional<FoundGeometry> found_;
-  Image flat_;
-  Image dark_;
 };
 
+/// A scan whose views are to be made. It takes the geometry's options and `own`.
+GivenScan scan_to_project(const ScanSetup& setup, std::optional<glm::dvec2> first_pixel_mm,
+                          const OptionSpecs& own, Log& log);
+
 VolumeLayout layout_of(const Grid& grid);
+std::vector<ScanMessage> messages_of(const Log& log);
 
 }  // namespace conestream::api

@@ -32,10 +32,7 @@ VolumeLayout Reconstructor::layout() const {
 }
 
 std::vector<ScanMessage> Reconstructor::messages() const {
-  std::vector<ScanMessage> all;
-  for (Log::Entry& entry : stream_->log().entries())
-    all.push_back({entry.level == Log::Level::warning, std::move(entry.text)});
-  return all;
+  return api::messages_of(stream_->log());
 }
 
 void Reconstructor::push(int view, std::span<const std::uint16_t> pixels) {

@@ -2,23 +2,41 @@
 
 #include <algorithm>
 
+#include "base/checkpoint.hpp"
+#include "recon/feed.hpp"
 #include "recon/outputs.hpp"
 #include "recon/plan_checks.hpp"
+#include "recon/plan_difference.hpp"
 #include "recon/slabs.hpp"
 
 namespace conestream::api {
+namespace {
+
+bool can_continue(const Plan& begun, const Plan& wanted) {
+  const Corrections& before = begun.corrector->corrections();
+  const Corrections& after = wanted.corrector->corrections();
+  // What these two kinds of early kill have left out depends on the views and the weights that they saw.
+  return !wanted.kill.density_range && !wanted.kill.shadow_threshold &&
+         before.dead_pixels == after.dead_pixels &&
+         before.retrieval_length_pixels == after.retrieval_length_pixels &&
+         differ_in_steps_alone(begun, wanted);
+}
+
+}  // namespace
 
 Stream::Stream(const ScanSetup& setup, std::optional<glm::dvec2> first_pixel_mm, std::shared_ptr<Log> log)
     : log_(std::move(log)),
-      scan_(setup, 0, first_pixel_mm, join_options({plan_options(), method_option()}), *log_),
+      scan_(setup, 0, first_pixel_mm, join_options({plan_options(), method_option(), stream_options()}),
+            *log_),
       pushed_(scan_.poses().size()) {
   if (scan_.settings().text("method").value_or("fdk") != "fdk") {
     throw scan_.settings().bad_value("method", "fdk, as the other methods need the whole scan");
   }
+  kept_.emplace(scan_.settings(), frame_size(), views());
   // Planned now, so that a bad option or too little memory shows before the scan starts.
   Log silent;
-  Corrections corrections = scan_.corrections(false, scan_.values_follow_type() ? silent : *log_);
-  Plan plan = scan_.plan(std::move(corrections), {}, *log_);
+  corrections_ = scan_.corrections(false, scan_.values_follow_type() ? silent : *log_);
+  Plan plan = scan_.plan(corrections_, {}, *log_);
   grid_ = plan.grid;
   if (!fits_in_memory(plan)) {
     throw OutOfMemory(
@@ -29,7 +47,7 @@ Stream::Stream(const ScanSetup& setup, std::optional<glm::dvec2> first_pixel_mm,
   start(std::move(plan));
 }
 
-// The frames are not kept, so there is nothing to make slabs from.
+// A snapshot needs the whole volume, so there are no slabs.
 void Stream::start(Plan plan) {
   const bool on_device = plan.engine.backend->has_driver();
   const auto refusal = [&] {
@@ -61,9 +79,9 @@ void Stream::settle_values(const StridedImage& image) {
         "Integers are counts and floats are line integrals, but this scan has frames of both. "
         "Push one type, or give --values.");
   }
-  Corrections corrections = scan_.corrections(image.holds_integers(), *log_);
+  corrections_ = scan_.corrections(image.holds_integers(), *log_);
   if (image.holds_integers()) {
-    Plan plan = scan_.plan(std::move(corrections), {}, *log_);
+    Plan plan = scan_.plan(corrections_, {}, *log_);
     const std::scoped_lock lock(run_mutex_);
     // Still empty, and released first: there may be no room for two volumes.
     run_.reset();
@@ -115,23 +133,90 @@ void Stream::push(std::optional<int> view, const StridedImage& image) {
   frame.pixels.resize({image.size.columns, rows.size()});
   image.copy_rows(rows, frame.pixels.pixels.data());
   run->pipeline.push(std::move(frame));
+  kept_->add(index, image, *log_);
   pushed_[index] = true;
   next_view_ = index + 1;
 }
 
 void Stream::finish() {
   const std::scoped_lock lock(push_mutex_);
-  const std::shared_ptr<Run> run = current_run();
-  run->pipeline.finish();
-  finished_ = true;
-  run->check.close();
-  warn_of_views(*run);
-  warn_of_repairs(run->plan.corrector->repairs(), *log_);
-  if (const auto pushed = std::count(pushed_.begin(), pushed_.end(), true); pushed < views()) {
-    log_->warn(
-        fmt::format("The volume is partial: {} of {} views were pushed, with the weights of the whole scan.",
-                    pushed, views()));
+  if (!finished_) {
+    // An interruption here would cost the volume, and the frames may not be there to make it again.
+    const CheckpointScope shield({});
+    const std::shared_ptr<Run> run = current_run();
+    run->pipeline.finish();
+    finished_ = true;
+    run->check.close();
+    warn_of_views(*run);
+    warn_of_repairs(run->plan.corrector->repairs(), *log_);
   }
+  if (kept_ && pushed_views() < views()) make_up_for_missing_views();
+  kept_.reset();
+}
+
+void Stream::make_up_for_missing_views() {
+  const auto warn = [&](std::string_view outcome) {
+    log_->warn(
+        fmt::format("The volume is partial: {} of {} views were pushed{}", pushed_views(), views(), outcome));
+  };
+  constexpr std::string_view too_dark = ", and it is too dark. They have the weights of the whole scan, as";
+  if (pushed_views() == 0) return warn(".");
+  if (!kept_->failure().empty()) return warn(fmt::format("{} {}", too_dark, kept_->failure()));
+  std::optional<Plan> wanted;
+  try {
+    wanted = plan_for_kept_views();
+  } catch (const Error& cause) {
+    return warn(fmt::format("{} no plan could be made for them alone. {}", too_dark, cause.what()));
+  }
+  wanted->trajectory.tell_fdk_limits(wanted->poses, *log_);
+  weigh_again(*wanted);
+  warn(", and weighed as a scan of their own.");
+}
+
+Plan Stream::plan_for_kept_views() {
+  PlanOptions options = choose_plan_options(scan_.settings());
+  // The caller has been told the layout.
+  options.grid = options_for(grid_);
+  std::vector<Pose> poses;
+  for (const int view : kept_->views()) poses.push_back(scan_.poses()[view]);
+  Log repeated;
+  return make_plan(options, frame_size(), std::move(poses), corrections_, &*kept_, repeated);
+}
+
+void Stream::weigh_again(const Plan& wanted) {
+  // A snapshot that begins now waits for the result.
+  const std::scoped_lock lock(run_mutex_);
+  try {
+    if (run_ && can_continue(run_->plan, wanted)) {
+      correct_steps(wanted);
+    } else {
+      run_.reset();
+      start(wanted);
+      feed_stack(*kept_, run_->pipeline);
+    }
+  } catch (...) {
+    run_.reset();
+    throw;
+  }
+}
+
+void Stream::correct_steps(const Plan& wanted) {
+  Pipeline& pipeline = run_->pipeline;
+  for (int index = 0; index < wanted.views(); ++index) {
+    const int view = kept_->views()[index];
+    const std::optional<double> missing_rad =
+        missing_step_rad(run_->plan.trajectory.step_rad(view), wanted.trajectory.step_rad(index));
+    if (!missing_rad) continue;
+    Frame frame = pipeline.frame_for(view);
+    frame.step_rad = *missing_rad;
+    kept_->read(index, pipeline.stored_rows(), frame.pixels);
+    pipeline.push(std::move(frame));
+  }
+  pipeline.finish();
+}
+
+int Stream::pushed_views() const {
+  return static_cast<int>(std::count(pushed_.begin(), pushed_.end(), true));
 }
 
 void Stream::snapshot(std::span<float> voxels) {
@@ -149,9 +234,8 @@ void Stream::save(const std::filesystem::path& file) {
   const std::scoped_lock lock(push_mutex_);
   if (!finished_) throw InputError("The scan is not finished. Call finish() before save().");
   VolumeEncoding encoding;
-  if (const auto pushed = std::count(pushed_.begin(), pushed_.end(), true); pushed < views()) {
-    encoding.comment = fmt::format("partial: {} of {} views", pushed, views());
-  }
+  if (pushed_views() < views())
+    encoding.comment = fmt::format("partial: {} of {} views", pushed_views(), views());
   check_volume_output(file, grid_, encoding);
   const std::shared_ptr<Run> run = current_run();
   write_volume(file, grid_, run->pipeline.slice_reader(), encoding);

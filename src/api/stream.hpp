@@ -1,7 +1,7 @@
 #pragma once
 
 #include "api/given_scan.hpp"
-#include "api/strided_image.hpp"
+#include "api/kept_views.hpp"
 #include "recon/reconstruction.hpp"
 
 namespace conestream::api {
@@ -18,6 +18,7 @@ class Stream {
 
   /// With no `view`, the one after the last that was pushed.
   void push(std::optional<int> view, const StridedImage& image);
+  /// If it is interrupted, it may be called again.
   void finish();
   void snapshot(std::span<float> voxels);
   void save(const std::filesystem::path& file);
@@ -38,6 +39,12 @@ class Stream {
   void start(Plan plan);
   void settle_values(const StridedImage& image);
   void warn_of_views(Run& run);
+  void make_up_for_missing_views();
+  Plan plan_for_kept_views();
+  /// Leaves the volume that a batch run of this plan would give; or after a failure, none.
+  void weigh_again(const Plan& wanted);
+  void correct_steps(const Plan& wanted);
+  int pushed_views() const;
   std::shared_ptr<Run> current_run();
 
   std::shared_ptr<Log> log_;
@@ -47,6 +54,8 @@ class Stream {
   // Held for the whole of a push, so that finish() misses none. Snapshots do not wait for it.
   std::mutex push_mutex_;
   std::vector<bool> pushed_;
+  std::optional<KeptViews> kept_;  ///< Until the volume is final.
+  Corrections corrections_;
   int next_view_ = 0;
   std::optional<bool> integer_frames_;
   bool finished_ = false;

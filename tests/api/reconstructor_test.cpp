@@ -5,6 +5,7 @@
 #include <numbers>
 #include <thread>
 
+#include "conestream/scan_options.hpp"
 #include "support/catch.hpp"
 #include "support/fixtures.hpp"
 
@@ -98,6 +99,86 @@ TEST_CASE("Bad input throws InputError and leaves the scan as it was") {
   reconstructor.finish();
   check_ball(voxels_of(reconstructor));
   CHECK_THROWS_WITH(reconstructor.push(0, ball_view(0)), ContainsSubstring("finished"));
+}
+
+TEST_CASE("A stream that loses views equals one that was planned without them") {
+  int end = ball_views;
+  SECTION("on a full circle") {}
+  SECTION("and stops early") {
+    end = 27;
+  }
+  std::vector<int> came;
+  ScanSetup planned = ball_setup();
+  planned.options.erase("views");
+  for (int view = 0; view < end; ++view) {
+    if (view % 7 == 3) continue;
+    came.push_back(view);
+    planned.angles_deg.push_back(360.0 * view / ball_views);
+  }
+  Reconstructor lossy(ball_setup());
+  Reconstructor whole(planned);
+  for (int index = 0; const int view : came) {
+    lossy.push(view, ball_view(view));
+    whole.push(index++, ball_view(view));
+  }
+  {
+    const std::jthread watcher([&] { voxels_of(lossy); });
+    lossy.finish();
+  }
+  lossy.finish();
+  whole.finish();
+  const std::vector<float> actual = voxels_of(lossy);
+  const std::vector<float> expected = voxels_of(whole);
+  float worst = 0;
+  for (std::size_t index = 0; index < actual.size(); ++index)
+    worst = std::max(worst, std::abs(actual[index] - expected[index]));
+  CHECK(worst < 1e-4 * ball_per_mm);
+  check_ball(actual);
+  CHECK_THAT(lossy.messages().back().text, ContainsSubstring("partial"));
+}
+
+TEST_CASE("Typed options are the strings") {
+  using Options = ScanOptions;
+  const ScanSetup ball{.columns = 48,
+                       .rows = 20,
+                       .options = Options{.parallel = true,
+                                          .views = 40,
+                                          .pixel = 1,
+                                          .size = {25, 21, 9},
+                                          .spacing = 2.0,
+                                          .backend = Options::Backend::cpu}};
+  CHECK(ball.options == ball_setup().options);
+
+  Options typed;
+  typed.sod = 0.1 + 0.2;
+  typed.pixel = {2.4, 3};
+  typed.size = VolumeLayout{.size = {3, 4, 5}}.size;
+  typed.origin = std::vector{-1.5F, 0.0F, 2.4F};
+  typed.i0 = Options::I0::automatic;
+  typed.flat = std::filesystem::path("flats") / "*.tif";
+  typed.filter = Options::Filter::shepp_logan;
+  typed.fast = false;
+  typed.memory = "8G";
+  typed.roi = std::string("mask.mha");
+  ScanSetup setup;
+  setup.options = typed;
+  CHECK(setup.options == decltype(setup.options){{"sod", "0.30000000000000004"},
+                                                 {"pixel", "2.4,3"},
+                                                 {"size", "3,4,5"},
+                                                 {"origin", "-1.5,0,2.4"},
+                                                 {"i0", "auto"},
+                                                 {"flat", "flats/*.tif"},
+                                                 {"filter", "shepp-logan"},
+                                                 {"fast", "false"},
+                                                 {"memory", "8G"},
+                                                 {"roi", "mask.mha"}});
+
+  static_assert(!std::is_assignable_v<decltype(typed.size)&, double>);
+  static_assert(!std::is_assignable_v<decltype(typed.size)&, std::vector<double>>);
+  static_assert(!std::is_assignable_v<decltype(typed.pixel)&, std::string>);
+  static_assert(!std::is_assignable_v<decltype(typed.sod)&, bool>);
+  static_assert(!std::is_assignable_v<decltype(typed.fast)&, const char*>);
+  static_assert(!std::is_assignable_v<decltype(typed.filter)&, Options::Flip>);
 }
 
 }  // namespace
