@@ -1,6 +1,6 @@
 """Whole scans."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,28 +8,32 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arrays import images, numbers
 from ._geometry import Geometry
-from ._messages import Messages
-from ._setup import Option, scan_setup
+from ._messages import Messages, Progress, reporting
+from ._option_types import Unpack
+from ._options import ProjectOptions, ReconstructOptions
+from ._setup import scan_setup
 from ._volume import Volume
-
-Progress = Callable[[int, int], object]
 
 
 def reconstruct(
-    projections: ArrayLike, geometry: Geometry, *, progress: Progress | None = None, **options: Option
+    projections: ArrayLike,
+    geometry: Geometry,
+    *,
+    progress: Progress = None,
+    **options: Unpack[ReconstructOptions],
 ) -> Volume:
     """Reconstructs projections indexed [view, row, column], reading them in place.
 
     `options` are those of `conestream reconstruct`, such as `size=256`, `filter="hann"` or `method="sart"`;
-    `flat` and `dark` also take arrays. `progress(done, total)` is called in this thread, and may raise to
-    end the run.
+    `flat` and `dark` also take arrays. `progress=True` shows a bar; a `progress(done, total)` is called in
+    this thread, and may raise to end the run.
     """
     array = numbers(projections, "projections")
     views = images(array, "projections", "[view, row, column]")
     setup = scan_setup(geometry, array.shape[1:], options)
     messages = Messages()
-    result = _core.reconstruct(setup, views, messages.log, _reporter(messages, progress))
-    messages.pass_on()
+    with reporting(messages, progress) as report:
+        result = _core.reconstruct(setup, views, messages.log, report)
     return Volume(*result)
 
 
@@ -38,8 +42,8 @@ def project(
     geometry: Geometry,
     shape: Sequence[int],
     *,
-    progress: Progress | None = None,
-    **options: Option,
+    progress: Progress = None,
+    **options: Unpack[ProjectOptions],
 ) -> NDArray[np.float32]:
     """The volume's line integrals, indexed [view, row, column], on a detector of `shape` (rows, columns).
 
@@ -50,16 +54,6 @@ def project(
         raise TypeError("volume: expected a conestream.Volume. Wrap an array as Volume(array, spacing).")
     setup = scan_setup(geometry, shape, options)
     messages = Messages()
-    report = _reporter(messages, progress)
-    views = _core.project(setup, volume._images(), volume.spacing, volume.origin, messages.log, report)
-    messages.pass_on()
+    with reporting(messages, progress) as report:
+        views = _core.project(setup, volume._images(), volume.spacing, volume.origin, messages.log, report)
     return views
-
-
-def _reporter(messages: Messages, progress: Progress | None) -> Progress:
-    def report(done: int, total: int) -> None:
-        messages.pass_on(stacklevel=4)
-        if progress is not None:
-            progress(done, total)
-
-    return report

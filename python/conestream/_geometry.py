@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import numbers
 from ._core import InputError
+from ._option_types import Path as Path
+from ._option_types import Unpack
+from ._options import GeometryOptions, VolumeOptions
+from ._toolboxes import Views, astra_views, tigre_views
 
-Path = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from ._volume import Volume
+
 Pixel = float | Sequence[float]
 
 
@@ -26,6 +32,9 @@ class Geometry:
     _matrices: Sequence[Sequence[float]] = field(default=(), repr=False)
     _vectors: Sequence[Sequence[float]] = field(default=(), repr=False)
     _first_pixel_mm: tuple[float, float] | None = None
+    # The detector's, and the volume's grid, where another tool's geometry gave them.
+    _shape: tuple[int, int] | None = field(default=None, repr=False)
+    _grid: VolumeOptions | None = field(default=None, repr=False)
 
     @classmethod
     def circle(
@@ -83,6 +92,53 @@ class Geometry:
                 f"origin: expected the first pixel's two coordinates in millimetres, not {origin}."
             )
         return cls(options, _first_pixel_mm=(float(place[0]), float(place[1])))
+
+    @classmethod
+    def from_astra(cls, proj_geom: Mapping[str, Any], vol_geom: Mapping[str, Any] | None = None) -> Geometry:
+        """ASTRA's `cone`, `parallel3d`, `fanflat` or `parallel` geometry, or its `_vec` form, in millimetres.
+
+        Pass its projections as `data.transpose(1, 0, 2)`, or a sinogram as `data[:, None]`. `vol_geom` gives
+        `grid`.
+        """
+        return cls._from_views(astra_views(proj_geom, vol_geom))
+
+    @classmethod
+    def from_tigre(cls, geo: object, angles: ArrayLike) -> Geometry:
+        """TIGRE's geometry, with its angles in radians: one for each view, or three (ZYZ).
+
+        Its arrays need no change. The world's origin is the centre of its volume, which gives `grid`.
+        """
+        return cls._from_views(tigre_views(geo, angles))
+
+    @classmethod
+    def _from_views(cls, views: Views) -> Geometry:
+        listed = cls.from_vectors(views.vectors.reshape(-1, 12), parallel=views.parallel)
+        return replace(listed, _shape=views.shape, _grid=views.grid)
+
+    @property
+    def grid(self) -> VolumeOptions:
+        """The `size`, `spacing` and `origin` of ASTRA's or TIGRE's volume, for `**grid`; else empty."""
+        return self._grid.copy() if self._grid else {}
+
+    def plot(
+        self,
+        shape: Sequence[int] | None = None,
+        *,
+        volume: Volume | None = None,
+        ax: Any = None,
+        **options: Unpack[GeometryOptions],
+    ) -> Any:
+        """Draws the sources, the first view's beam and `volume`'s box with matplotlib, and gives the 3D axes.
+
+        `shape` is the detector's (rows, columns), which ASTRA's and TIGRE's geometries know themselves.
+        """
+        from ._drawing import draw
+
+        if shape is None and (shape := self._shape) is None:
+            raise InputError(
+                "shape: this geometry does not hold the detector's size. Give its (rows, columns)."
+            )
+        return draw(self, shape, volume, ax, options)
 
 
 def _for_each_view(values: ArrayLike, name: str, shape: tuple[int, ...]) -> NDArray[np.float64]:

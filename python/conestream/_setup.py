@@ -3,6 +3,7 @@
 import operator
 import os
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,19 +11,25 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arrays import numbers
 from ._geometry import Geometry, Path
+from ._keywords import begin_call, keep_as_given
 
-Option = ArrayLike | Path | None
 
-
-def scan_setup(geometry: Geometry, shape: Sequence[int], options: Mapping[str, Option]) -> _core.Setup:
+def scan_setup(geometry: Geometry, shape: Sequence[int], options: Mapping[str, Any]) -> _core.Setup:
     """`shape` is a frame's. Keyword options override the geometry's own; None leaves one unset."""
     if not isinstance(geometry, Geometry):
         raise TypeError(f"geometry: expected a conestream.Geometry, not {type(geometry).__name__}.")
     if np.shape(shape) != (2,) or not all(0 < operator.index(side) < 2**31 for side in shape):
         raise _core.InputError(f"shape: expected a frame's (rows, columns), not {shape}.")
+    begin_call(scan_in_files=False)
     rows, columns = map(operator.index, shape)
     pairs = [*geometry._options.items(), *options.items()]
     given = {name: value for name, value in pairs if value is not None}
+    turned = _text(given.get("transpose", False), "transpose") == b"true"
+    if geometry._shape not in (None, (columns, rows) if turned else (rows, columns)):
+        raise _core.InputError(
+            f"The frames' shape is {(rows, columns)}, but the geometry's detector is {geometry._shape}. "
+            "Check that the array's axes are view, row and column: ASTRA's needs .transpose(1, 0, 2)."
+        )
     frames = {
         name: _mean_frame(value, name, (rows, columns))
         for name, value in given.items()
@@ -59,6 +66,7 @@ def encoded(text: Path | bytes, name: str) -> bytes:
     result = os.fsencode(text)
     if b"\0" in result:
         raise _core.InputError(f"{name}: expected text without a null character.")
+    keep_as_given(result.decode(errors="replace"))
     return result
 
 

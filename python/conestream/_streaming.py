@@ -9,15 +9,19 @@ from . import _core
 from ._arrays import images, numbers
 from ._geometry import Geometry
 from ._messages import Messages
-from ._setup import Option, scan_setup
+from ._option_types import Unpack
+from ._options import ReconstructorOptions
+from ._setup import scan_setup
 from ._volume import Volume
 
 
 class Reconstructor:
     """Reconstructs by FDK, on threads of its own, as the frames arrive. Safe from several threads."""
 
-    def __init__(self, geometry: Geometry, shape: Sequence[int], **options: Option) -> None:
-        """`shape` is a frame's (rows, columns). `options` are as in `reconstruct`."""
+    def __init__(
+        self, geometry: Geometry, shape: Sequence[int], **options: Unpack[ReconstructorOptions]
+    ) -> None:
+        """`shape` is a frame's (rows, columns). `options` are as in `reconstruct`, and `keep_frames`."""
         self._messages = Messages()
         stream = _core.Stream(scan_setup(geometry, shape, options), self._messages.log)
         self._views = stream.views()
@@ -48,7 +52,10 @@ class Reconstructor:
         return Volume(*self._open_stream().snapshot())
 
     def finish(self) -> Volume:
-        """Ends the scan, frees its threads and its device, and gives the volume. Missing views warn."""
+        """Ends the scan, frees its threads and its device, and gives the volume.
+
+        If views are missing, it warns and weighs the others as a scan of their own.
+        """
         stream = self._open_stream()
         stream.finish()
         volume = Volume(*stream.snapshot())

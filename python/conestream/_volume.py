@@ -1,15 +1,20 @@
 """Voxels and their place in the world."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _core
 from ._arrays import images, numbers
-from ._geometry import Path
+from ._option_types import Path
 from ._setup import encoded
+
+if TYPE_CHECKING:
+    import SimpleITK
 
 Triple = tuple[float, float, float]
 
@@ -42,6 +47,45 @@ class Volume:
         """Writes float32 voxels in the format that the extension names, as `--output` does."""
         _core.save(encoded(path, "path"), self._images(), self.spacing, self.origin)
 
+    @classmethod
+    def from_sitk(cls, image: SimpleITK.Image) -> Volume:
+        """A copy in the same place. Axes that are reversed or exchanged are turned to the world's."""
+        import SimpleITK
+
+        if not isinstance(image, SimpleITK.Image):
+            raise TypeError(f"image: expected a SimpleITK.Image, not {type(image).__name__}.")
+        source: Any = image  # Its methods have no annotations.
+        if source.GetDimension() != 3 or source.GetNumberOfComponentsPerPixel() != 1:
+            raise _core.InputError(
+                f"image: expected three dimensions and one value a voxel, not {source.GetDimension()} and "
+                f"{source.GetNumberOfComponentsPerPixel()}. "
+                "See SimpleITK's JoinSeries and VectorIndexSelectionCast."
+            )
+        world_from_index = np.reshape(source.GetDirection(), (3, 3))
+        axes = np.abs(world_from_index).argmax(axis=1)
+        signs = np.sign(world_from_index[range(3), axes])
+        # Wide enough for directions that a file has rounded.
+        if np.abs(world_from_index - signs[:, None] * np.eye(3)[axes]).max() > 1e-4:
+            raise _core.InputError(
+                "image: its axes are oblique. Resample it along the world's axes with SimpleITK.Resample."
+            )
+        array = SimpleITK.GetArrayFromImage(image).T.transpose(axes)
+        spacing = np.array(source.GetSpacing())[axes]
+        origin = source.GetOrigin() - (signs < 0) * (np.array(array.shape) - 1) * spacing
+        array = np.flip(array, tuple(np.flatnonzero(signs < 0))).T
+        return cls(np.ascontiguousarray(array), spacing.tolist(), origin.tolist())
+
+    def to_sitk(self) -> SimpleITK.Image:
+        """A copy in the same place, of the same type."""
+        import SimpleITK
+
+        array = numbers(self.array, "array")
+        image = SimpleITK.GetImageFromArray(np.asarray(array, array.dtype.newbyteorder("=")), isVector=False)
+        target: Any = image
+        target.SetSpacing(self.spacing)
+        target.SetOrigin(self.origin)
+        return image
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is None:
             return np.asarray(self.array, dtype)
@@ -49,6 +93,19 @@ class Volume:
 
     def __repr__(self) -> str:
         return f"<Volume of shape {self.array.shape}, spacing {self.spacing}, origin {self.origin}>"
+
+    def _repr_png_(self) -> bytes:
+        """For notebooks: the three central planes, as `--preview` draws them."""
+        array = numbers(self.array, "array")
+        planes = [
+            np.moveaxis(array, axis, 0)[side // 2].astype(np.float32) for axis, side in enumerate(array.shape)
+        ]
+        lowest = min(plane.min(where=np.isfinite(plane), initial=np.inf) for plane in planes)
+        black = lowest if np.isfinite(lowest) else 0
+        xy, xz, yz = (
+            images(np.where(np.isfinite(plane), plane, black)[None], "array", "[z, y, x]") for plane in planes
+        )
+        return _core.preview_png(xy, xz, yz, self.spacing)
 
     def _images(self) -> _core.Images:
         return images(numbers(self.array, "array"), "array", "[z, y, x]")

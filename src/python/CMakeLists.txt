@@ -16,7 +16,11 @@ endif()
 find_package(nanobind CONFIG REQUIRED PATHS "${nanobind_folder}" NO_DEFAULT_PATH)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-nanobind_add_module(conestream_python NB_SUPPRESS_WARNINGS NOMINSIZE PROTECT_STACK ${sources})
+if(SKBUILD_SABI_VERSION)
+  # ./run wheel: one module for every Python, with the part that depends on the version left to nanobind-backend.
+  set(stable_abi BACKEND_MODULE nanobind_backend)
+endif()
+nanobind_add_module(conestream_python NB_SUPPRESS_WARNINGS NOMINSIZE PROTECT_STACK ${stable_abi} ${sources})
 target_link_libraries(conestream_python PRIVATE conestream_api)
 # Other modules in the process may hold their own GLEW, or another version of a template.
 target_link_options(conestream_python PRIVATE LINKER:--exclude-libs,ALL LINKER:--as-needed)
@@ -26,7 +30,7 @@ set_target_properties(conestream_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUT
 # nanobind's own sources are not ours to lint.
 get_property(targets DIRECTORY PROPERTY BUILDSYSTEM_TARGETS)
 list(FILTER targets INCLUDE REGEX "^nanobind")
-set_target_properties(${targets} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+set_property(TARGET ${targets} PROPERTY EXPORT_COMPILE_COMMANDS OFF)
 
 if(SKBUILD)
   install(TARGETS conestream_python LIBRARY DESTINATION conestream COMPONENT python)

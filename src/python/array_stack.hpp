@@ -13,6 +13,8 @@ class ArrayStack final : public ImageStack {
         stride_bytes_(stride_bytes) {}
   std::unique_ptr<ImageStack> clone() const override { return std::make_unique<ArrayStack>(*this); }
 
+  void place_first_pixel(glm::dvec2 position_mm) { info_.origin_mm = glm::dvec3(position_mm, 0); }
+
   api::StridedImage image(int index) const {
     api::StridedImage moved = first_;
     moved.first_pixel += index * stride_bytes_;

@@ -6,6 +6,7 @@
 #include "base/aligned_floats.hpp"
 #include "base/machine.hpp"
 #include "base/memory.hpp"
+#include "options/picture_window.hpp"
 #include "options/projection_input.hpp"
 #include "options/scan_geometry.hpp"
 #include "options/unused_options.hpp"
@@ -41,6 +42,14 @@ Result reconstruct_by_iterating(const Plan& plan, const IterativeOptions& option
   return Result(std::move(result.volume));
 }
 
+Result reconstruct_as_planned(const Plan& plan, const std::optional<IterativeOptions>& iterative,
+                              ImageStack& views, Log& log, const Progress& progress) {
+  Result result = iterative ? reconstruct_by_iterating(plan, *iterative, views, log, progress)
+                            : reconstruct_by_fdk(plan, views, log, progress);
+  warn_of_repairs(plan.corrector->repairs(), log);
+  return result;
+}
+
 }  // namespace
 
 Result::Result(const Grid& result_grid) : grid(result_grid) {
@@ -61,28 +70,50 @@ Result::Result(Volume volume) : grid(volume.grid) {
 }
 
 Result reconstruct_array(const Setup& setup, ArrayStack views, Log& log, const Progress& progress) {
-  api::GivenScan scan(setup.scan, views.info().frames, setup.first_pixel_mm,
-                      join_options({plan_options(), method_option(), iterative_options()}), log);
+  api::GivenScan scan(setup.scan, views.info().frames, setup.first_pixel_mm, api::reconstruction_options(),
+                      log);
   const std::optional<IterativeOptions> iterative = choose_iterative_options(scan.settings());
   scan.calibrate(views, log);
   const Plan plan = scan.plan(scan.corrections(views.info().counts, log), &views, log);
-  Result result = iterative ? reconstruct_by_iterating(plan, *iterative, views, log, progress)
-                            : reconstruct_by_fdk(plan, views, log, progress);
+  return reconstruct_as_planned(plan, iterative, views, log, progress);
+}
+
+Result reconstruct_files(Scan scan, Log& log, const Progress& progress) {
+  const std::optional<IterativeOptions> iterative = choose_iterative_options(scan.settings);
+  const std::unique_ptr<ImageStack> views = scan.open_views();
+  note_input(scan, views->info(), log);
+  const Plan plan = plan_scan(scan, *views, log, [&](const Plan& draft) {
+    if (iterative) check_iterative_job(draft, *iterative);
+  });
+  return reconstruct_as_planned(plan, iterative, *views, log, progress);
+}
+
+RenderedSlice slice_scan(Scan scan, ImageStack& views, Log& log, const Progress& progress) {
+  scan.settings.erase({"roi"});
+  const WindowRequest request = prepare_for_picture(scan.settings);
+  Log without_grid = without_grid_notes(log);
+  const Plan plan =
+      plan_scan(scan, views, without_grid, [&](const Plan& draft) { request.settle(draft, false); });
+  const Plane plane = request.settle(plan, false);
+  request.tell_choice(plane, log);
+  progress(0, plan.views());
+  const auto report = [&](double done, double /*total*/, std::string_view /*unit*/) {
+    progress(static_cast<int>(done), plan.views());
+  };
+  Volume values;
+  values.grid.size = {plane.size.columns, plane.size.rows, 1};
+  values.voxels = render_checked_slice(plan, views, plane, report, log).pixels;
   warn_of_repairs(plan.corrector->repairs(), log);
-  return result;
+  // Of stacked circles, some may not have been needed.
+  progress(plan.views(), plan.views());
+  return {Result(std::move(values)), plane};
 }
 
 Result project_array(const Setup& setup, const ArrayStack& voxels, const Grid& grid, Log& log,
                      const Progress& progress) {
-  const api::GivenScan scan(
-      setup.scan, 0, setup.first_pixel_mm,
-      join_options({geometry_options(), without(engine_options(), {"fast"}), projection_input_options()}),
-      log);
-  if (scan.settings().text("axis-column") == "auto")
-    throw scan.settings().bad_value("axis-column", "a number");
-  if (!setup.scan.flat.empty() || !setup.scan.dark.empty())
-    throw InputError("Projecting gives line integrals, so it takes no flat or dark.");
-  scan.require_flat_detector();
+  const api::GivenScan scan = api::scan_to_project(
+      setup.scan, setup.first_pixel_mm,
+      join_options({without(engine_options(), {"fast"}), projection_input_options()}), log);
   const std::span<const Pose> poses = scan.poses();
   const ImageSize detector = scan.frame_size();
   const int total = static_cast<int>(poses.size());
@@ -90,7 +121,7 @@ Result project_array(const Setup& setup, const ArrayStack& voxels, const Grid& g
 
   const Engine engine = choose_engine(parse_options(scan.settings(), engine_options()).plan.engine, log);
   tell_unused_options(scan.settings(), engine, log);
-  const std::unique_ptr<Projector> projector = [&] {
+  const std::unique_ptr<ForwardProjector> projector = [&] {
     Volume volume(grid);
     voxels.copy({0, grid.size.z}, volume.voxels.data());
     const EmissionModel emission = prepare_projection_input(scan.settings(), volume, log);

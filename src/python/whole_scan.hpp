@@ -1,6 +1,7 @@
 #pragma once
 
 #include "api/given_scan.hpp"
+#include "geometry/plane.hpp"
 #include "python/array_stack.hpp"
 
 namespace conestream::python {
@@ -27,6 +28,13 @@ struct Result {
 };
 
 Result reconstruct_array(const Setup& setup, ArrayStack views, Log& log, const Progress& progress);
+Result reconstruct_files(Scan scan, Log& log, const Progress& progress);
+
+struct RenderedSlice {
+  Result values;  ///< One voxel thick.
+  Plane plane;
+};
+RenderedSlice slice_scan(Scan scan, ImageStack& views, Log& log, const Progress& progress);
 
 /// The result's slices are the views.
 Result project_array(const Setup& setup, const ArrayStack& voxels, const Grid& grid, Log& log,

@@ -176,13 +176,22 @@ def test_flats_and_darks_as_arrays_or_files(views, circle, caplog):
     assert "counts less the dark, divided by the flat" in caplog.text
 
 
-def test_errors_are_the_command_lines(run, views, circle):
+def test_errors_are_the_command_lines_but_name_keywords(run, views, circle):
     scans.save("views.mha", views)
-    for name, value in [("size", 0), ("filter", "sharp"), ("filtr", "hann"), ("crop", "0,99,0,9")]:
+    for name, value, words in [
+        ("size", 0, {"size=0": "--size 0"}),
+        ("filter", "sharp", {'filter="sharp"': "--filter sharp"}),
+        ("filtr", "hann", {"`filtr`": "--filtr", "`filter`": "--filter"}),
+        ("crop", "0,99,0,9", {"crop=(0, 99, 0, 9)": "--crop 0,99,0,9"}),
+    ]:
         flags = f"--sod 300 --sdd 450 --pixel 2.4 --{name} {value} -o v.mha".split()
         with pytest.raises(cs.InputError) as raised:
             cs.reconstruct(views, circle, **{name: value})
-        assert str(raised.value) in run("reconstruct", "views.mha", *flags, status=2).stderr
+        message = str(raised.value)
+        for ours, theirs in words.items():
+            assert ours in message
+            message = message.replace(ours, theirs)
+        assert message in run("reconstruct", "views.mha", *flags, status=2).stderr
     assert isinstance(raised.value, ValueError) and isinstance(raised.value, cs.Error)
 
 
@@ -192,17 +201,17 @@ BAD_CALLS = {
     r"shape is \(0, 48, 64\)": lambda views, circle: fdk(views[:0], circle),
     "not complex": lambda views, circle: fdk(views + 0j, circle),
     "flat: its shape": lambda views, circle: fdk(views, circle, flat=views[0].T),
-    "--size nan": lambda views, circle: fdk(views, circle, size=np.nan),
+    "size=nan": lambda views, circle: fdk(views, circle, size=np.nan),
     "not a finite": lambda views, _: fdk(
         views, cs.Geometry.circle(parallel=True, pixel=1, angles=[np.inf] * 60)
     ),
     "View 0 of the matrices": lambda views, _: fdk(views, cs.Geometry.from_matrices(np.zeros((60, 3, 4)))),
     r"\(views, 12\)": lambda views, _: cs.Geometry.from_vectors(np.ones((60, 13))),
-    "--sod cannot go": lambda views, _: fdk(views, cs.Geometry.from_vectors(circle_vectors()), sod=9),
+    "`sod` cannot go": lambda views, _: fdk(views, cs.Geometry.from_vectors(circle_vectors()), sod=9),
     "miss.ng.xml": lambda views, _: fdk(views, cs.Geometry.from_file("miss\udcffng.xml")),
     "spacing: expected": lambda views, _: cs.Volume(views, (1, 0, 1)),
     "volume.jpg": lambda views, _: cs.Volume(views, 1).save("volume.jpg"),
-    "Unknown option --filter": lambda views, circle: cs.project(
+    "Unknown option `filter`": lambda views, circle: cs.project(
         cs.Volume(views, 1), circle, (4, 4), filter="hann"
     ),
 }

@@ -59,5 +59,5 @@ def test_the_library_names_the_remedy_and_stays_usable(python):
         assert process.stdout.readline() == "ready\n"
         leave_little_room(process.pid)
         refusal, has_voxels = process.communicate("\n", timeout=120)[0].splitlines()
-    assert "400×420×380 voxels could not be allocated. Lower --size" in refusal
+    assert "400×420×380 voxels could not be allocated. Lower `size`" in refusal
     assert has_voxels == "True"

@@ -32,7 +32,7 @@ def test_stub_and_version_match_the_compiled_core():
     def public(names):
         return {name for name in names if not name.startswith("_")}
 
-    methods = [name for kind in (core.Images, core.Log, core.Setup, core.Stream) for name in vars(kind)]
+    methods = [name for kind in vars(core).values() if isinstance(kind, type) for name in vars(kind)]
     assert public(re.findall(r"(?:class|def) (\w+)", stub)) == public([*vars(core), *methods])
     assert f'\nversion = "{core.__version__}"\n' in (ROOT / "pyproject.toml").read_text()
 
@@ -64,7 +64,8 @@ def test_library_exports_only_its_api_and_needs_no_window_system(program):
     library = Path(program).with_name("libconestream.so")
     symbols = subprocess.check_output(["nm", "-DC", "--defined-only", library], text=True).splitlines()
     public = re.compile(
-        r"\w+ \w (conestream::Reconstructor::|(typeinfo|typeinfo name|vtable) for conestream::(Input)?Error$)"
+        r"\w+ \w (conestream::(Reconstructor|Projector)::"
+        r"|(typeinfo|typeinfo name|vtable) for conestream::(Input)?Error$)"
     )
     assert symbols and [symbol for symbol in symbols if not public.match(symbol)] == []
     needed = subprocess.check_output(["objdump", "-p", library], text=True)

@@ -68,8 +68,9 @@ def test_misuse_is_refused_and_missing_views_warn(views, circle):
     ]:
         with pytest.raises(cs.InputError, match=message):
             reconstructor.push(frame, view)
-    with pytest.warns(cs.ScanWarning, match="1 of 60 views"):
+    with pytest.warns(cs.ScanWarning) as caught:
         reconstructor.finish()
+    assert "1 of 60 views" in str(caught[-1].message)
     with pytest.raises(cs.InputError, match="finished"):
         reconstructor.push(views[1])
 
@@ -147,7 +148,7 @@ def test_exit_with_a_scan_under_way_is_clean(python, backend):
 
 
 @pytest.mark.parametrize(
-    ("store", "remedy"), [(lambda p: np.exp(-p), "--values counts"), (np.negative, "--invert 0")]
+    ("store", "remedy"), [(lambda p: np.exp(-p), 'values="counts"'), (np.negative, "invert=0")]
 )
 def test_misread_values_are_warned_of_from_the_first_frame(views, circle, store, remedy):
     with pytest.warns(UserWarning, match=remedy):
@@ -160,7 +161,7 @@ def test_misread_values_are_warned_of_from_the_first_frame(views, circle, store,
 def test_a_stream_warns_of_an_object_that_outgrows_its_volume(circle):
     frames = project([((0, 0, 0), 50, 0.02)], np.arange(60) * 6.0, (64, 48), (2.4, 2.8), axis_column=28.6)
     reconstructor = cs.Reconstructor(circle, (48, 64), backend="cpu", axis_column=28.6)
-    with pytest.warns(UserWarning, match="--redundancy displaced"):
+    with pytest.warns(UserWarning, match='redundancy="displaced"'):
         reconstructor.push(frames[0])
 
 
