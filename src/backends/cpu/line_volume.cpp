@@ -69,11 +69,16 @@ void LineVolume::copy_slices(Range slices, std::span<float> voxels, ThreadPool& 
     for (int first = along.begin / side * side; first < along.end; first += side) {
       for (int first_a = 0; first_a < count_a; first_a += side) {
         const int width = std::min(side, count_a - first_a);
-        for (int a = 0; a < width; ++a)
-          std::copy_n(voxel(first, first_a + a, across_b.begin + task), side, tile[a].begin());
+        const bool looks_ahead = first_a + 3 * side <= count_a;
+        for (int a = 0; a < width; ++a) {
+          const float* in = voxel(first, first_a + a, across_b.begin + task);
+          if (looks_ahead) __builtin_prefetch(in + block_offset({0, 2 * side / bundle_side, 0}), 0, 2);
+          std::copy_n(in, side, tile[a].begin());
+        }
         for (int index = std::max(first, along.begin); index < std::min(first + side, along.end); ++index) {
           float* out =
               &voxels[task * strides[axes_[2]] + (index - along.begin) * along_stride + first_a * a_stride];
+          if (looks_ahead) __builtin_prefetch(out + a_stride * 2 * side, 1, 2);
           for (int a = 0; a < width; ++a) out[a * a_stride] = tile[a][index - first];
         }
       }

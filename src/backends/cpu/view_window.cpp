@@ -77,10 +77,14 @@ void ViewWindow::copy_pixels(const Image& image, bool reversed, float* pixels, T
       const int width = std::min(side, runs_ - first_run);
       for (int place = 0; place < places.size(); ++place) {
         const float* in = corner + place * place_step + first_run * run_step;
+        // Both sides jump about in memory, and waiting for it would take half of the time.
+        if (places.end + side <= run_length_) __builtin_prefetch(in + side * place_step, 0, 2);
         for (int run = 0; run < width; ++run) tile[run][place] = in[run * run_step];
       }
       for (int run = 0; run < width; ++run) {
         float* out = pixels + std::ptrdiff_t{first_run + run} * run_stride_ + places.begin;
+        if (first_run + 3 * side <= runs_)
+          __builtin_prefetch(out + std::ptrdiff_t{2} * side * run_stride_, 1, 2);
         if (places.size() == side) {
           std::copy_n(tile[run].begin(), side, out);
         } else {
