@@ -5,6 +5,9 @@
 #include <glm/gtc/matrix_access.hpp>
 #include <numeric>
 
+#include "backends/cpu/kernel.hpp"
+#include "backends/rigid_gantry.hpp"
+
 namespace conestream {
 namespace {
 
@@ -15,11 +18,18 @@ constexpr double sweep_voxels = 0.8;
 constexpr double stray_voxels = 0.15;
 // A plane that the views meet more obliquely has to be wider.
 constexpr double max_sector_rad = glm::radians(24.0);
-// The views of a step fall into this many groups, which each take their mean share.
-constexpr int step_groups = 4;
+// The views of a step fall into this many groups or more, which each take their mean share.
+constexpr int least_step_groups = 4;
+// How far along the axis merging may displace a corner of the volume.
+constexpr double merged_voxels = 0.3;
 
-int group_at(double steps) {
-  return static_cast<int>(steps * step_groups);
+// The widest group that can be merged; 0 unless the line kernel can blend the views.
+double max_merged_rad(const Grid& grid, const Orbit& orbit, std::span<const Pose> poses) {
+  const std::optional<LineImages> images = rigid_line_images(grid, orbit, poses);
+  if (!images || images->pixels_a_voxel > cpu::max_blended_step ||
+      images->columns_a_row > cpu::max_shear_slope)
+    return 0;
+  return std::min(2 * merged_voxels / std::max(images->drift_voxels_per_rad, 1e-9), turn_rad);
 }
 
 }  // namespace
@@ -40,7 +50,7 @@ Folding::Folding(const Grid& grid, const Orbit& orbit, std::span<const Pose> pos
   const double reach_mm = glm::length(glm::dvec3(grid.size) * grid.spacing_mm) / 2 +
                           glm::distance(grid.centre_mm(), orbit.centre_mm);
   view_sine_ = parallel_ ? 1 : std::min(reach_mm / mean_.radius, 1.0);
-  choose_pillars(bearings, arc_rad / count, max_window);
+  choose_cut(bearings, arc_rad / count, max_merged_rad(grid, orbit, poses), max_window);
   lay_steps(bearings, arc_rad / count);
 }
 
@@ -65,7 +75,7 @@ bool Folding::keeps_clear(glm::dvec4 source, glm::dvec3 point_mm) const {
   glm::dvec3 towards = glm::dvec3(source) - source.w * point_mm;
   towards[orbit_.nearest_world_axis()] = 0;
   return glm::length(towards) >
-         (parallel_ ? 0.3 : std::max(0.3 * mean_.radius, 4 * pillar_radius_mm(pillar_side_)));
+         (parallel_ ? 0.3 : std::max(0.3 * mean_.radius, 4 * pillar_radius_mm(cut_.pillar_side)));
 }
 
 // The largest angle between a ray from this source and the ray from the orbit to the same voxel.
@@ -84,15 +94,18 @@ double Folding::pillar_radius_mm(int side) const {
 }
 
 // The factors are measured.
-double Folding::work(int side, double views, double planes, double passes) const {
+double Folding::work(const Cut& cut, double views, double groups, double planes, double passes) const {
+  const int side = cut.pillar_side;
   const double mean_width = side * (spacing_mm_[1] + spacing_mm_[2]) /
                             std::min(spacing_mm_[1], spacing_mm_[2]) * glm::two_over_pi<double>();
   const double length = std::min(layers_, 256.0);
   const double plane_share = (oversampling * mean_width + 8) / (side * side) * (length + 16) / length;
-  return 1.2 * plane_share * views + (1 + plane_share) * planes + passes;
+  const double folds = cut.merges ? 0.55 * views + groups : 1.2 * views;
+  return plane_share * folds + (1 + plane_share) * planes + passes;
 }
 
-void Folding::choose_pillars(std::span<const Bearing> bearings, double view_step_rad, int max_window) {
+void Folding::choose_cut(std::span<const Bearing> bearings, double view_step_rad, double max_merged_rad,
+                         int max_window) {
   const double finest_across_mm = std::min(spacing_mm_[1], spacing_mm_[2]);
   const double finest_mm = std::min(spacing_mm_[0], finest_across_mm);
   double least_work = std::numeric_limits<double>::infinity();
@@ -108,13 +121,21 @@ void Folding::choose_pillars(std::span<const Bearing> bearings, double view_step
                                      return !(stray_rad(bearing) * radius_mm <= stray_voxels * finest_mm);
                                    })) /
                                static_cast<double>(bearings.size());
-    const double views = step_views * sector_steps;
-    const double view_work = stray_share + work(side, views * (1 - stray_share), sector_steps + 1, 1) / views;
-    if (pillar_side_ != 0 && !(view_work < least_work)) continue;
-    least_work = view_work;
-    pillar_side_ = side;
-    step_views_ = step_views;
-    sector_steps_ = sector_steps;
+    const auto weigh = [&](int groups, bool merges) {
+      const Cut cut{side, step_views, groups, sector_steps, merges};
+      const double views = step_views * sector_steps;
+      const double filled_groups = std::min(groups, step_views) * sector_steps;
+      const double view_work =
+          stray_share + work(cut, views * (1 - stray_share), filled_groups, sector_steps + 1, 1) / views;
+      if (cut_.pillar_side != 0 && !(view_work < least_work)) return;
+      least_work = view_work;
+      cut_ = cut;
+    };
+    weigh(least_step_groups, false);
+    if (max_merged_rad > view_step_rad) {
+      const double groups = std::ceil(step_views * view_step_rad / max_merged_rad);
+      weigh(std::max(static_cast<int>(groups), least_step_groups), true);
+    }
   }
 }
 
@@ -133,7 +154,7 @@ void Folding::lay_steps(std::span<const Bearing> bearings, double view_step_rad)
   const auto from_zero = [](const Bearing& bearing) { return std::abs(bearing.angle_rad); };
   const Bearing first = shuffled ? std::ranges::min(bearings, {}, from_zero) : bearings.front();
   start_rad_ = first.angle_rad - sense * 0.5013 * view_step_rad;
-  step_rad_ = sense * step_views_ * view_step_rad;
+  step_rad_ = sense * cut_.step_views * view_step_rad;
 
   std::vector<double> steps;
   for (const Bearing& bearing : bearings) steps.push_back(steps_to(bearing.angle_rad));
@@ -154,29 +175,38 @@ void Folding::lay_steps(std::span<const Bearing> bearings, double view_step_rad)
 std::optional<Folding::Place> Folding::place_of(const glm::dmat4x3& pixel_from_world) const {
   const Bearing bearing = bearing_of(pixel_from_world);
   const double finest_mm = std::min({spacing_mm_[0], spacing_mm_[1], spacing_mm_[2]});
-  if (!(stray_rad(bearing) * pillar_radius_mm(pillar_side_) <= stray_voxels * finest_mm)) return std::nullopt;
+  if (!(stray_rad(bearing) * pillar_radius_mm(cut_.pillar_side) <= stray_voxels * finest_mm))
+    return std::nullopt;
   const double steps = steps_to(bearing.angle_rad);
   const int group = group_at(steps);
   // A live frame may come from an angle that was not planned.
   const bool planned = group < std::ssize(shares_) && shares_[group] >= 0;
-  return Place{static_cast<int>(steps),
-               planned ? shares_[group] : static_cast<float>(steps - std::floor(steps))};
+  const double own_share = steps - std::floor(steps);
+  const float share = planned ? shares_[group] : static_cast<float>(own_share);
+  return Place{static_cast<int>(steps), share, static_cast<float>((share - own_share) * step_rad_)};
+}
+
+glm::dmat4 Folding::turn_to_group(const Place& place) const {
+  return turn_along(orbit_, place.to_group_rad);
 }
 
 double Folding::work(std::span<const Place> places) const {
+  int groups = 0;
   int planes = 0;
   int passes = 0;
-  for (int last_step = -2; const Place& place : places) {
-    if (place.step == last_step) continue;
-    ++planes;
-    if (place.step > last_step + 1 || place.step % sector_steps_ == 0) ++passes;
-    last_step = place.step;
+  for (Place last{-2}; const Place& place : places) {
+    if (place.step != last.step || place.share != last.share) ++groups;
+    if (place.step != last.step) {
+      ++planes;
+      if (place.step > last.step + 1 || place.step % cut_.sector_steps == 0) ++passes;
+    }
+    last = place;
   }
-  return work(pillar_side_, static_cast<double>(places.size()), planes + passes, passes);
+  return work(cut_, static_cast<double>(places.size()), groups, planes + passes, passes);
 }
 
 bool Folding::pays(std::span<const Place> places) const {
-  return work(places) < static_cast<double>(places.size()) + work(pillar_side_, 2, 4, 2);
+  return work(places) < static_cast<double>(places.size()) + work(cut_, 2, 2, 4, 2);
 }
 
 double Folding::gain(std::span<const Pose> poses, std::span<const int> order, int window) const {

@@ -162,6 +162,28 @@ def test_rolled_and_wobbling_detectors_are_as_near_the_phantom(run, tilt):
     assert conformance_error(fast, voxels("t.mha")) < 1.1 * conformance_error(exact, voxels("t.mha"))
 
 
+@pytest.mark.parametrize("options", ["--window 47", "--simd portable", "--memory 8M"])
+def test_a_rolled_detector_is_merged_alike_in_any_window_or_slab(run, options):
+    run(
+        "simulate",
+        "--detector",
+        64,
+        "--views",
+        1000,
+        "--photons",
+        1000,
+        "--detector-roll",
+        2,
+        "-o",
+        "scan.mha",
+    )
+    job = "scan.toml --size 120,124,50 --spacing 2.2,2.2,4 --backend cpu --fast --threads 2".split()
+    run("reconstruct", *job, "-o", "whole.mha")
+    run("reconstruct", *job, *options.split(), "-o", "out.mha", "--report", "report.json")
+    assert report()["fast"] and (report()["slabs"] > 1) == ("--memory" in options)
+    assert error_over_range(voxels("out.mha"), voxels("whole.mha")) < 2e-5
+
+
 @pytest.mark.parametrize("options", ["--threads 1", "--threads 5", "--window 100", "--simd portable"])
 def test_the_engine_does_not_change_the_volume(run, scan, folded, options):
     run("reconstruct", scan, *JOB, "--fast", *options.split(), "-o", "out.mha")
@@ -171,7 +193,7 @@ def test_the_engine_does_not_change_the_volume(run, scan, folded, options):
 def test_slabs_leave_no_seam_even_at_a_sliver(run, scan):
     job = [scan, *JOB, "--size", "166,170,66", "--spacing", "0.5,0.5,1.35", "--fast", "--threads", 2]
     run("reconstruct", *job, "-o", "whole.mha")
-    run("reconstruct", *job, "--memory", "16M", "-o", "out.mha", "--report", "report.json")
+    run("reconstruct", *job, "--memory", "13M", "-o", "out.mha", "--report", "report.json")
     assert report()["fast"] and report()["slabs"] == 5
     assert error_over_range(voxels("out.mha"), voxels("whole.mha")) < 2e-5
 

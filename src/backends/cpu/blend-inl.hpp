@@ -29,7 +29,9 @@ class UprightBlend {
     }
   }
 
-  HWY_INLINE void apply(int first_line, BlendedLines& blended) const {
+  /// Calls put(line, pixel, value) for each vector of the four lines.
+  template <class Put>
+  HWY_INLINE void apply(int first_line, const Put& put) const {
     std::array<const float*, bundle_side> near;
     std::array<Floats, bundle_side> far_ratio;
     const std::ptrdiff_t run_stride = run_stride_;
@@ -42,8 +44,7 @@ class UprightBlend {
 #pragma GCC unroll 4
       for (int line = 0; line < bundle_side; ++line) {
         const float* pixels = near[line] + pixel;
-        hn::Store(hn::MulAdd(load(pixels + run_stride), far_ratio[line], load(pixels)), floats,
-                  &blended[line][pixel]);
+        put(line, pixel, hn::MulAdd(load(pixels + run_stride), far_ratio[line], load(pixels)));
       }
     }
   }
@@ -79,7 +80,8 @@ class ShearedBlend {
     }
   }
 
-  HWY_INLINE void apply(int first_line, BlendedLines& blended) const {
+  template <class Put>
+  HWY_INLINE void apply(int first_line, const Put& put) const {
     std::array<Floats, bundle_side> drift;
 #pragma GCC unroll 4
     for (int line = 0; line < bundle_side; ++line)
@@ -99,9 +101,9 @@ class ShearedBlend {
       for (const std::ptrdiff_t end = std::min(pixel + stretch_, count); pixel < end; pixel += lanes) {
 #pragma GCC unroll 4
         for (int line = 0; line < bundle_side; ++line) {
-          hn::Store(mix_three(load(before[line]), in_register(load(before[line] + run_stride)),
-                              load(before[line] + 2 * run_stride), off_middle[line]),
-                    floats, &blended[line][pixel]);
+          put(line, pixel,
+              mix_three(load(before[line]), in_register(load(before[line] + run_stride)),
+                        load(before[line] + 2 * run_stride), off_middle[line]));
           off_middle[line] += drift[line];
           before[line] += lanes;
         }

@@ -203,7 +203,7 @@ HWY_INLINE void plan_blend(const KernelBlock& block, const KernelView& view, con
   if constexpr (has_sliding_lookup && !sheared) {
     const auto stretch = static_cast<int>(vectors_within_tables(shortest, longest));
     // The tables hang over the line's ends.
-    if (stretch >= least_stretch_vectors && low >= 2 * lanes &&
+    if (view.members.empty() && stretch >= least_stretch_vectors && low >= 2 * lanes &&
         high + 2 * lanes <= static_cast<float>(view.run_stride)) {
       plan.lookup = Lookup::sliding;
       plan.stretch_vectors = stretch;

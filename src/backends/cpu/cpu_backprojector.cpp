@@ -86,14 +86,13 @@ class CpuBackprojector final : public Backprojector {
       }
     }
     std::ranges::sort(sorted);
-    std::vector<Folding::Place> places;
-    std::vector<KernelView> folded;
+    PlacedViews folded;
     for (const auto& [place, view] : sorted) {
-      places.push_back(place);
-      folded.push_back(views[view]);
+      folded.places.push_back(place);
+      folded.views.push_back(views[view]);
     }
-    if (!setup().folding->pays(places)) return {views.begin(), views.end()};
-    folder_->apply(folded, places, pool_);
+    if (!setup().folding->pays(folded.places)) return {views.begin(), views.end()};
+    folder_->apply(folded, pool_);
     return left;
   }
 

@@ -40,6 +40,8 @@ enum class Attitude {
 };
 /// The sheared blend serves lines whose images cross up to this many runs a pixel: 3° and a little.
 constexpr float max_shear_slope = 0.053F;
+/// Every instruction set blends lines of up to this many pixels a voxel.
+constexpr float max_blended_step = 4;
 
 /// One view. Its homogeneous coordinates are (run·w, place·w, w), padding included; place counts along a run.
 struct KernelView {
@@ -55,6 +57,9 @@ struct KernelView {
 
   /// For Attitude::across: the coordinates' step along the rotation axis.
   std::array<float, 3> axis_step;
+  /// If there are any, this view is their sum. Each gives a line its own runs and weight, and they share this
+  /// one's places. They are all upright, all rolled or all leaning.
+  std::span<const KernelView> members;
 
   /// Sets `pixel_from_voxel` and `line_offsets` from the matrix's rows.
   void set_matrix(const std::array<glm::dvec4, 3>& rows);

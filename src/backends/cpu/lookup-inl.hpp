@@ -117,6 +117,8 @@ constexpr float max_step(int tables) {
   return lanes == 1 ? static_cast<float>(tables) : reach / static_cast<float>(lanes - 1);
 }
 
+static_assert(max_step(max_tables) >= max_blended_step);
+
 struct Neighbours {
   Floats lower;
   Floats upper;

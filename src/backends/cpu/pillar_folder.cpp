@@ -57,8 +57,10 @@ PillarFolder::PillarFolder(const Folding& folding, const LineVolume& volume, con
   }
 }
 
-void PillarFolder::apply(std::span<const KernelView> views, std::span<const Folding::Place> places,
-                         ThreadPool& pool) {
+void PillarFolder::apply(const PlacedViews& sorted, ThreadPool& pool) {
+  const PlacedViews merged = merge_groups(sorted, folding_, volume_);
+  const std::span views(merged.views);
+  const std::span places(merged.places);
   std::vector<Arc> arcs;
   for (std::size_t first = 0, end = 1; first < views.size(); ++end) {
     if (end < views.size()) {
@@ -81,7 +83,8 @@ void PillarFolder::apply(std::span<const KernelView> views, std::span<const Fold
 
 // Pillars that stand behind one another read the same pixels, which the cache then still holds.
 void PillarFolder::sort_pillars(const Arc& arc) {
-  const KernelView& view = arc.views[arc.views.size() / 2];
+  const KernelView& middle = arc.views[arc.views.size() / 2];
+  const KernelView& view = middle.members.empty() ? middle : middle.members.front();
   const double side = folding_.pillar_side();
   const auto image_of = [&](glm::dvec2 pillar) {
     const auto coordinate = [&](const std::array<double, 4>& row) {
@@ -218,8 +221,7 @@ PillarFolder::Planes PillarFolder::place_planes(const Arc& arc, const Pillar& pi
 
 void PillarFolder::fold(const Arc& arc, const Pillar& pillar, const Planes& planes, Scratch& scratch) const {
   // A bundle's lines stand in a row here.
-  scratch.views.assign(arc.views.begin(), arc.views.end());
-  for (KernelView& view : scratch.views) {
+  const auto turn_to_planes = [&](KernelView& view) {
     std::array<glm::dvec4, 3> rows;
     for (int coordinate = 0; coordinate < 3; ++coordinate) {
       const auto [along, a, b, origin] = view.pixel_from_voxel[coordinate];
@@ -229,6 +231,17 @@ void PillarFolder::fold(const Arc& arc, const Pillar& pillar, const Planes& plan
           origin + along * planes.sample_offset_voxels + a * pillar.middle.x + b * pillar.middle.y};
     }
     view.set_matrix(rows);
+  };
+  scratch.views.assign(arc.views.begin(), arc.views.end());
+  scratch.members.clear();
+  for (const KernelView& view : arc.views)
+    std::ranges::copy(view.members, std::back_inserter(scratch.members));
+  std::ranges::for_each(scratch.members, turn_to_planes);
+  const KernelView* members = scratch.members.data();
+  for (KernelView& view : scratch.views) {
+    turn_to_planes(view);
+    view.members = {members, view.members.size()};
+    members += view.members.size();
   }
   scratch.shares.clear();
   for (const Folding::Place& place : arc.places) scratch.shares.push_back(place.share);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "backends/cpu/live_lines.hpp"
-#include "backends/folding.hpp"
+#include "backends/cpu/merged_views.hpp"
 
 namespace conestream::cpu {
 
@@ -21,8 +21,8 @@ class PillarFolder {
   /// What each thread holds, for lines of this many voxels.
   static double bytes_per_thread(const Folding& folding, const Grid& grid, int rotation_axis);
 
-  /// One place for each view, and both sorted by it.
-  void apply(std::span<const KernelView> views, std::span<const Folding::Place> places, ThreadPool& pool);
+  /// The views are sorted by their places.
+  void apply(const PlacedViews& sorted, ThreadPool& pool);
 
  private:
   // The views of neighbouring steps of one sector.
@@ -55,6 +55,7 @@ class PillarFolder {
     AlignedFloats planes;
     std::vector<glm::ivec2> bundles;  // The pillar's live ones.
     std::vector<KernelView> views;
+    std::vector<KernelView> members;
     std::vector<float> shares;
     std::vector<KernelView> nodes;
   };

@@ -123,9 +123,21 @@ HWY_NOINLINE void add_blended(const KernelBlock& block, const KernelView& view, 
   alignas(64) BlendedLines blended;
   for (int first_line = 0; first_line < bundle_lines; first_line += bundle_side) {
     if (!plan.has_live_line(first_line)) continue;
-    blend.apply(first_line, blended);
+    blend.apply(first_line, [&](int line, std::ptrdiff_t pixel, Floats value)
+                                HWY_ATTR { hn::Store(value, floats, &blended[line][pixel]); });
     resample<leaning, tables>(block, plan, places, first_line, blended, upcoming);
   }
+}
+
+/// Calls visit with resample()'s `tables` as a constant.
+template <class Visit>
+HWY_INLINE void with_tables(Lookup lookup, const Visit& visit) {
+  if constexpr (has_adjacent_lookup) {
+    if (lookup == Lookup::adjacent) return visit(std::integral_constant<int, 0>());
+  }
+  if (lookup == Lookup::one_table) return visit(std::integral_constant<int, 1>());
+  if (lookup == Lookup::two_tables) return visit(std::integral_constant<int, 2>());
+  visit(std::integral_constant<int, max_tables>());
 }
 
 /// The plan must have a lookup.
@@ -136,12 +148,8 @@ HWY_INLINE void add_blended(const KernelBlock& block, const KernelView& view, Bl
   if constexpr (has_sliding_lookup && attitude == Attitude::upright) {
     if (plan.lookup == Lookup::sliding) return add_sliding(block, view, plan, upcoming);
   }
-  if constexpr (has_adjacent_lookup) {
-    if (plan.lookup == Lookup::adjacent) return add_blended<attitude, 0>(block, view, plan, upcoming);
-  }
-  if (plan.lookup == Lookup::one_table) return add_blended<attitude, 1>(block, view, plan, upcoming);
-  if (plan.lookup == Lookup::two_tables) return add_blended<attitude, 2>(block, view, plan, upcoming);
-  add_blended<attitude, max_tables>(block, view, plan, upcoming);
+  with_tables(plan.lookup,
+              [&](auto tables) HWY_ATTR { add_blended<attitude, tables()>(block, view, plan, upcoming); });
 }
 
 }  // namespace conestream::cpu::HWY_NAMESPACE

@@ -6,7 +6,7 @@
 #define CONESTREAM_WINDOW_INL
 #endif
 
-#include "backends/cpu/resample-inl.hpp"
+#include "backends/cpu/merge-inl.hpp"
 #include "backends/cpu/tilted-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -32,6 +32,8 @@ inline HWY_NOINLINE void plan_view(const KernelBlock& block, const KernelView& v
                [&](auto attitude) HWY_ATTR { plan_blend<attitude()>(block, view, plan.at, plan.blend); });
 }
 
+void add_window(const KernelBlock& block, std::span<const KernelView> views);
+
 /// Calls after_view(index) when the block holds that view.
 template <class AfterView>
 HWY_INLINE void add_views(const KernelBlock& block, std::span<const KernelView> views,
@@ -53,13 +55,15 @@ HWY_INLINE void add_views(const KernelBlock& block, std::span<const KernelView> 
       const KernelView& next = views[index + 1];
       plan_view(block, next, plans[1 - index % 2]);
       const BlendPlan& blend = plans[1 - index % 2].blend;
-      if (blend.lookup != Lookup::none && blend.vectors > 0) {
+      if (next.members.empty() && blend.lookup != Lookup::none && blend.vectors > 0) {
         upcoming = {next.pixels + (std::ptrdiff_t{blend.first_run} * next.run_stride + blend.first_pixel),
                     next.run_stride, blend.pixels / blend.vectors + 1};
       }
     }
     PlannedView& plan = plans[index % 2];
-    if (plan.blend.lookup == Lookup::none) {
+    if (!view.members.empty()) {
+      if (!add_merged(block, view, plan.at, plan.blend, upcoming)) add_window(block, view.members);
+    } else if (plan.blend.lookup == Lookup::none) {
       add_tilted(block, view, plan.at);
     } else {
       if_blendable(view.attitude, [&](auto attitude) HWY_ATTR {
