@@ -75,7 +75,7 @@ def large_files():
 @pytest.mark.native
 @pytest.mark.parametrize(
     ("size", "pixels_a_voxel", "least", "most"),
-    [(512, 1, 0.9, 1.08), (128, 1, 0.91, 1.08), (128, 0.7, 0.91, 1.08), (128, 1.67, 0.9, 1.19)],
+    [(512, 1, 0.915, 1.075), (128, 1, 0.915, 1.075), (128, 0.7, 0.915, 1.075), (128, 1.67, 0.905, 1.175)],
 )
 def test_beads_keep_their_peaks_anywhere(run, large_files, size, pixels_a_voxel, least, most):
     centres = write_beads("beads.toml", size, 900)

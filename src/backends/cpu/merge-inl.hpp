@@ -149,8 +149,9 @@ HWY_NOINLINE void resample_bundle(const KernelBlock& block, const BlendPlan& pla
 }
 
 /// False, with nothing added, if the members have to go one by one.
-inline bool add_merged(const KernelBlock& block, const KernelView& view, const BundleCoordinates& at,
-                       const BlendPlan& plan, const Upcoming& upcoming) {
+inline HWY_NOINLINE bool add_merged(const KernelBlock& block, const KernelView& view,
+                                    const BundleCoordinates& at, const BlendPlan& plan,
+                                    const Upcoming& upcoming) {
   if (plan.lookup == Lookup::none) return false;
   if (plan.vectors == 0) return true;
   alignas(64) BlendedBundle sums;
