@@ -83,7 +83,7 @@ void run_demo(const Invocation& invocation) {
   set_defaults(settings,
                {{"preview", settings.path("output")->replace_extension(".png").string()}, {"kill", "fov"}});
   const Outputs outputs = choose_outputs(settings);
-  SimulatedStack views = scanner.phantom_views();
+  SimulatedStack views = scanner.phantom_views(invocation.log());
   const double rate = settings.positive("rate").value_or(30);
   Plan plan =
       make_plan(choose_plan_options(settings), scanner.detector, scanner.poses, {}, {}, invocation.log());

@@ -20,8 +20,9 @@ void run_simulate(const Invocation& invocation) {
         std::filesystem::absolute(*file).lexically_normal()) {
       throw settings.bad_value("truth", "a name other than that of -o");
     }
-    grid = choose_grid(parse_options(settings, grid_options()).plan.grid, scanner.trajectory(),
-                       scanner.detector.rows == 1, invocation.log());
+    const Trajectory trajectory = scanner.trajectory();
+    grid = choose_grid(parse_options(settings, grid_options()).plan.grid, trajectory,
+                       trajectory.is_fan_beam(), invocation.log());
     check_not_an_input(*truth_file, scanner.scan.side_files());
     check_volume_output(*truth_file, grid, {});
   } else {
@@ -31,7 +32,7 @@ void run_simulate(const Invocation& invocation) {
   if (!settings.has("photons") && !settings.has("wobble"))
     tell_unused(settings, "seed", "without --photons or --wobble", invocation.log());
 
-  SimulatedStack views = scanner.phantom_views();
+  SimulatedStack views = scanner.phantom_views(invocation.log());
   const ViewReader read = [&](int view, Image& image) {
     views.read(view, scanner.detector.all_rows(), image);
   };

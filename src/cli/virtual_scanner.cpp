@@ -84,7 +84,10 @@ VirtualScanner::VirtualScanner(const Invocation& invocation) : scan(invocation.s
 }
 
 Trajectory VirtualScanner::trajectory() const {
-  return {poses, detector, Redundancy::automatic};
+  if (!lies_on_its_side(poses, detector)) return {poses, detector, Redundancy::automatic};
+  std::vector<Pose> upright = poses;
+  for (Pose& pose : upright) pose = pose.remapped({0, 1, 0, 1, 0, 0, 0, 0, 1});
+  return {upright, {detector.rows, detector.columns}, Redundancy::automatic};
 }
 
 Phantom VirtualScanner::phantom() const {
@@ -96,7 +99,14 @@ Phantom VirtualScanner::phantom() const {
   return load_phantom(name, scan.settings.positive("radius").value_or(0.97 * field.radius_mm));
 }
 
-SimulatedStack VirtualScanner::phantom_views() const {
+SimulatedStack VirtualScanner::phantom_views(Log& log) const {
+  const FieldOfView field = trajectory().field();
+  const double view_width_mm = std::min(detector.columns, detector.rows) * field.pixel_at_axis_mm.x;
+  if (!scan.settings.has("radius") && field.radius_mm < 0.1 * view_width_mm) {
+    log.warn(fmt::format(
+        "The phantom is fitted to a field of view only {:.3g} mm wide. Give --radius for a larger one.",
+        2 * field.radius_mm));
+  }
   return {phantom(), poses, detector, scan.settings.positive("photons"),
           static_cast<std::uint64_t>(scanner_seed(scan.settings))};
 }

@@ -19,9 +19,10 @@ struct VirtualScanner {
 
   explicit VirtualScanner(const Invocation& invocation);
 
+  /// As a reconstruction takes it.
   Trajectory trajectory() const;
   Phantom phantom() const;
-  SimulatedStack phantom_views() const;
+  SimulatedStack phantom_views(Log& log) const;
 
   /// Before any work: the projections and their scan file can be written, and replace no input.
   void check_outputs(const std::filesystem::path& file, std::vector<std::filesystem::path> inputs = {}) const;

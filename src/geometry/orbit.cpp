@@ -193,6 +193,12 @@ double Orbit::detector_roll_deg(const Pose& pose) const {
   return glm::degrees(std::atan2(along_rows, along_columns));
 }
 
+bool lies_on_its_side(std::span<const Pose> poses, ImageSize detector) {
+  const Orbit orbit = Orbit::fit(poses, detector);
+  const auto is_sideways = [&](const Pose& pose) { return orbit.detector_roll_deg(pose) > 45; };
+  return 4 * std::ranges::count_if(poses, is_sideways) > 3 * std::ssize(poses);
+}
+
 glm::dvec3 axis_point_in_view(const Orbit& orbit, const Pose& pose, ImageSize detector) {
   const int side = orbit.detector_roll_deg(pose) > 45 ? 0 : 1;
   const double middle = 0.5 * ((side == 0 ? detector.columns : detector.rows) - 1);

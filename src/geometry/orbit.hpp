@@ -55,6 +55,10 @@ double source_tilt_rad(const Orbit& orbit, const Pose& pose, ImageSize detector)
 /// From this tilt on, a scan is laminography.
 constexpr double laminography_tilt_rad = glm::radians(10.0);
 
+/// Whether the views must be transposed: filtering and the field of view take the rows to follow the source's
+/// heading.
+bool lies_on_its_side(std::span<const Pose> poses, ImageSize detector);
+
 /// The point of the axis that a view's middle row shows; or its middle column, if the detector is on its
 /// side.
 glm::dvec3 axis_point_in_view(const Orbit& orbit, const Pose& pose, ImageSize detector);

@@ -34,13 +34,6 @@ Engine engine_for_method(const PlanOptions& options) {
   return engine;
 }
 
-// FDK filters along the source's heading, so that must be the direction of the rows.
-bool lies_on_its_side(std::span<const Pose> poses, ImageSize detector) {
-  const Orbit orbit = Orbit::fit(poses, detector);
-  const auto is_sideways = [&](const Pose& pose) { return orbit.detector_roll_deg(pose) > 45; };
-  return 4 * std::ranges::count_if(poses, is_sideways) > 3 * std::ssize(poses);
-}
-
 // The detector as the corrections leave it, and all that follows from the poses. `check`, if any, tells how
 // far the object reaches.
 Plan lay_out_scan(const PlanOptions& options, ImageSize stored_size, std::vector<Pose> poses,

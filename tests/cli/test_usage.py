@@ -31,6 +31,22 @@ def test_simulated_scan_reconstructs_to_its_truth(run):
     assert conformance_error(voxels("v.mha"), voxels("t.mha")) < 3
 
 
+@pytest.mark.parametrize("roll", [90, -88])
+def test_a_detector_on_its_side_gets_a_phantom_and_a_truth_that_fill_its_field(run, roll):
+    scan = f"--detector 60,72 --pixel 5 --views 120 --phantom markers --detector-roll {roll} -o p.mha"
+    assert "warning" not in run("simulate", *scan.split(), "--truth", "t.mha").stderr
+    run("reconstruct", "p.toml", "--backend", "cpu", "-o", "v.mha")
+    truth = voxels("t.mha")
+    assert truth.shape == voxels("v.mha").shape and truth.any(axis=(0, 1)).mean() > 0.7
+    assert conformance_error(voxels("v.mha"), truth) < 3
+
+
+@pytest.mark.parametrize(("options", "warns"), [("", True), ("--radius 50", False)])
+def test_a_phantom_fitted_to_a_vanishing_field_draws_a_warning(run, options, warns):
+    scan = f"--detector 32 --views 20 --detector-roll 44 {options} -o p.mha"
+    assert ("Give --radius" in run("simulate", *scan.split()).stderr) == warns
+
+
 def test_noise_has_the_photons_variance_and_follows_the_seed(run):
     for name, options in {
         "exact": "",
