@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._arrays import images, numbers
 from ._geometry import Geometry
 from ._messages import Messages, Progress, reporting
 from ._option_types import Unpack
 from ._options import ProjectOptions, ReconstructOptions
-from ._setup import scan_setup
+from ._setup import scan_in_array, scan_setup
 from ._volume import Volume
 
 
@@ -28,9 +27,7 @@ def reconstruct(
     `flat` and `dark` also take arrays. `progress=True` shows a bar; a `progress(done, total)` is called in
     this thread, and may raise to end the run.
     """
-    array = numbers(projections, "projections")
-    views = images(array, "projections", "[view, row, column]")
-    setup = scan_setup(geometry, array.shape[1:], options)
+    setup, views = scan_in_array(projections, geometry, options)
     messages = Messages()
     with reporting(messages, progress) as report:
         result = _core.reconstruct(setup, views, messages.log, report)

@@ -8,12 +8,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import images, numbers
 from ._geometry import Geometry
 from ._messages import Messages, Progress, reporting
 from ._option_types import Unpack
 from ._options import EngineOptions, GeometryOptions, InputOptions
-from ._setup import scan_setup
+from ._setup import scan_in_array
 
 
 class CalibrateOptions(GeometryOptions, InputOptions, EngineOptions, total=False):
@@ -48,9 +47,7 @@ def calibrate(
     Of any other geometry, it finds the axis's column. What is unsure draws a warning. `options` say what the
     values are, such as `flat=` and `dark=`. `progress` is called only at the start and at the end.
     """
-    array = numbers(projections, "projections")
-    views = images(array, "projections", "[view, row, column]")
-    setup = scan_setup(geometry, array.shape[1:], options)
+    setup, views = scan_in_array(projections, geometry, options)
     messages = Messages()
     with reporting(messages, progress) as report:
         result = _core.calibrate(setup, views, messages.log, report)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import numbers
+from ._arrays import images, numbers
 from ._geometry import Geometry, Path
 from ._keywords import begin_call, keep_as_given
 
@@ -46,6 +46,15 @@ def scan_setup(geometry: Geometry, shape: Sequence[int], options: Mapping[str, A
         frames.get("dark"),
         geometry._first_pixel_mm,
     )
+
+
+def scan_in_array(
+    projections: ArrayLike, geometry: Geometry, options: Mapping[str, Any]
+) -> tuple[_core.Setup, _core.Images]:
+    """The setup for a whole scan's projections, and those as the core reads them in place."""
+    array = numbers(projections, "projections")
+    views = images(array, "projections", "[view, row, column]")
+    return scan_setup(geometry, array.shape[1:], options), views
 
 
 def _text(value: ArrayLike | Path, name: str) -> bytes:

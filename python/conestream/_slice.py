@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _core
-from ._arrays import images, numbers
+from ._arrays import numbers
 from ._geometry import Geometry
 from ._messages import Messages, Progress, reporting
 from ._option_types import Integer, Integers, Numbers, Unpack
 from ._options import CalibrationOptions, EngineOptions, FilterOptions, GeometryOptions, InputOptions
-from ._setup import scan_setup
+from ._setup import scan_in_array
 
 
 class SliceOptions(
@@ -52,9 +52,7 @@ def render_slice(
 
     `options` are those of `conestream render` for a slice. `progress` is as in `reconstruct`.
     """
-    array = numbers(projections, "projections")
-    views = images(array, "projections", "[view, row, column]")
-    setup = scan_setup(geometry, array.shape[1:], flat_plane(options))
+    setup, views = scan_in_array(projections, geometry, flat_plane(options))
     messages = Messages()
     with reporting(messages, progress) as report:
         values, plane = _core.render_slice(setup, views, messages.log, report)
