@@ -46,7 +46,6 @@ void bind_messages(nb::module_& module) {
     return listed;
   };
   nb::class_<SharedLog>(module, "Log").def(nb::init<>()).def("entries", entries, nb::arg("first") = 0);
-  bind_options(module);
 }
 
 }  // namespace conestream::python

@@ -24,7 +24,6 @@ void bind_stream(nb::module_& module) {
       .def("push", push, nb::arg().none(), nb::arg(), WithoutGil())
       .def("snapshot", snapshot)
       .def("finish", [](api::Stream& stream) { interruptibly([&] { stream.finish(); }); });
-  bind_drawing(module);
 }
 
 }  // namespace conestream::python

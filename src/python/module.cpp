@@ -70,9 +70,11 @@ NB_MODULE(_core, module) {
   nb::set_leak_warnings(false);
   module.attr("__version__") = decoded(std::string(conestream::program_version()));
   bind_messages(module);
+  bind_options(module);
   bind_arguments(module);
   bind_operators(module);
   bind_stream(module);
+  bind_drawing(module);
   bind_functions(module);
   bind_scan(module);
   bind_phantom(module);
